@@ -1,0 +1,24 @@
+VENV ?= .venv
+export VENV
+
+.PHONY: run test setup lint bench
+
+run: setup
+	$(VENV)/bin/tbsolve -options_file options/mt-v.opts
+
+test: setup
+	$(VENV)/bin/python -m pytest -q
+
+lint: setup
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+bench: setup
+	$(VENV)/bin/python benchmarks/run.py
+
+setup: $(VENV)/.ready
+
+$(VENV)/.ready: pyproject.toml scripts/setup.sh
+	@bash scripts/setup.sh
+	@touch $@

@@ -1,0 +1,33 @@
+"""The failures that a user can expect, each with its exit code."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tbsolve.result import Result
+
+
+class TbsolveError(Exception):
+    """A failure that one line explains. Under MPI, every rank raises it."""
+
+    exit_code = 1
+
+
+class InputError(TbsolveError, ValueError):
+    """An option, a file or a potential cannot be used."""
+
+    exit_code = 2
+
+
+class NoBoundState(TbsolveError):
+    """The requested state does not exist."""
+
+    exit_code = 3
+
+
+class NotConverged(TbsolveError):
+    """The requested accuracy was not reached. `result` holds the best value, if any."""
+
+    exit_code = 4
+    result: Result | None = None

@@ -1,0 +1,1 @@
+"""Meshes, interpolation and special functions: plain arrays in and out."""

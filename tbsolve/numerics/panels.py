@@ -1,0 +1,51 @@
+"""A function of one variable as polynomials on adaptively chosen panels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from tbsolve.numerics.arrays import Array
+
+ORDER = 16
+_NODES = chebyshev.chebpts1(ORDER)
+_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, ORDER - 1)).T
+# Checks next to the edges see a jump that lies outside the outermost node.
+_CHECKS = np.array([-1 + 1e-9, -0.55, 0.0, 0.55, 1 - 1e-9])
+_AT_CHECKS = chebyshev.chebvander(_CHECKS, ORDER - 1).T
+_MOST_PANELS = 400
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Chebyshev coefficients [panel, order] between edges; zero beyond the last edge."""
+
+    edges: Array
+    coefficients: Array
+
+    def __call__(self, x: Array) -> Array:
+        panel = np.clip(np.searchsorted(self.edges, x) - 1, 0, len(self.coefficients) - 1)
+        left, right = self.edges[panel], self.edges[panel + 1]
+        t = np.minimum((2 * x - left - right) / (right - left), 1)
+        series = np.moveaxis(self.coefficients[panel], -1, 0)
+        return np.where(x <= self.edges[-1], chebyshev.chebval(t, series, tensor=False), 0.0)
+
+
+def fit_panels(function: Callable[[Array], Array], edges: Array, tolerance: float) -> Panels:
+    """Halves panels until each one's error in ∫f dx is below the tolerance.
+
+    Noisy data never gets there, so the number of panels is limited, worst first.
+    """
+    for _ in range(60):
+        centre, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+        x = centre[:, None] + half[:, None] * np.concatenate([_NODES, _CHECKS])
+        values = function(x.ravel()).reshape(x.shape)
+        panels = Panels(edges, values[:, :ORDER] @ _FIT)
+        misfit = np.abs(panels.coefficients @ _AT_CHECKS - values[:, ORDER:]).max(axis=1)
+        error = half * (misfit - 1e-14 * np.abs(values).max(axis=1))
+        worst = np.flatnonzero(error > max(tolerance, error.max() / 100))
+        if len(worst) == 0 or len(edges) > _MOST_PANELS:
+            break
+        edges = np.sort(np.concatenate([edges, centre[worst]]))
+    return panels

@@ -1,0 +1,1 @@
+"""Pair potentials as users give them, in their own units."""

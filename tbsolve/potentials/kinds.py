@@ -1,0 +1,70 @@
+"""The three kinds of pair potential."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tbsolve.errors import InputError, TbsolveError
+from tbsolve.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class LocalPotential:
+    """V(r), from a function of a NumPy array of distances."""
+
+    function: Callable[[Array], Any]
+
+
+@dataclass(frozen=True)
+class SeparablePotential:
+    """V_l(p, p') = strength · g_l(p) g_l(p'), with g = form_factor(l, p).
+
+    The strength is a number or a function of l; a negative one attracts.
+    """
+
+    form_factor: Callable[[int, Array], Any]
+    strength: float | Callable[[int], float]
+
+
+@dataclass(frozen=True)
+class NonlocalPotential:
+    """V_l(p, p') = function(l, p, p'), symmetric in the momenta, for the measure p² dp."""
+
+    function: Callable[[int, Array, Array], Any]
+
+
+@dataclass(frozen=True)
+class YukawaSum(LocalPotential):
+    """Σ V exp(-μr)/r, whose (V, μ) also give the vector form in closed form."""
+
+    terms: tuple[tuple[float, float], ...]
+
+
+Potential = LocalPotential | SeparablePotential | NonlocalPotential
+
+
+def call(function: Callable[..., Any], *arguments: Any, finite: bool = True) -> Array:
+    """Calls a user's function, and turns whatever is wrong with it into one message."""
+    name = f"the potential function {getattr(function, '__name__', '')}".rstrip()
+    shape = np.shape(arguments[-1])
+    # Copies, in case the function changes its arguments in place.
+    copies = [np.array(a) if isinstance(a, np.ndarray) else a for a in arguments]
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(*copies))
+    except TbsolveError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{name} raised {type(error).__name__}: {error}") from error
+    if values.dtype.kind not in "fiu":
+        raise InputError(f"{name} must return real numbers, not {values.dtype.name}")
+    if values.shape != shape:
+        raise InputError(f"{name} returned shape {values.shape} for an argument of shape {shape}")
+    if finite and not np.isfinite(values).all():
+        first = np.flatnonzero(~np.isfinite(values))[0]
+        place = ", ".join(f"{np.broadcast_to(a, shape).flat[first]:.6g}" for a in arguments)
+        value = "NaN" if np.isnan(values.flat[first]) else "infinity"
+        raise InputError(f"{name} returned {value} at ({place})")
+    return values.astype(float)

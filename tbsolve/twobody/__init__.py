@@ -1,0 +1,1 @@
+"""The two-body problem, in units with ħ²/m = 1."""

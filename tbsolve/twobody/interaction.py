@@ -1,0 +1,27 @@
+"""What the solver needs to know of a potential."""
+
+from abc import ABC, abstractmethod
+
+from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.grid import Grid
+
+
+class Interaction(ABC):
+    """A potential in units with ħ²/m = 1, and the scales that it sets."""
+
+    momentum: float
+    """The inverse range."""
+
+    stretch = 0.0
+    knee = 1.0
+    """The extra mesh density that it needs, as in `Grid`."""
+
+    hard_core = False
+
+    @abstractmethod
+    def matrices(self, grid: Grid, waves: Array) -> Array:
+        """√(w p²) V_l(p, p') √(w' p'²) as [l, p, p'], for ascending even l."""
+
+    @abstractmethod
+    def arrays(self, grid: Grid, waves: Array) -> dict[str, Array]:
+        """Plain data from which `restored` rebuilds it, for momenta in the grid's range."""

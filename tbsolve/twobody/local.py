@@ -1,0 +1,133 @@
+"""Local potentials: their scales, and their matrices in momentum space."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tbsolve.errors import InputError, NoBoundState
+from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.bessel import WINDOW_END, windowed_bessel
+from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.panels import ORDER, Panels, fit_panels
+from tbsolve.numerics.quadrature import gauss_panels, subdivided
+from tbsolve.potentials.kinds import LocalPotential, YukawaSum, call
+from tbsolve.twobody.interaction import Interaction
+
+# Behind a barrier of this WKB exponent the density is e⁻²⁴: V is held constant there.
+_OPAQUE = 12.0
+_HARD_CORE = 5.0
+_RADIANS_PER_PANEL = 20.0
+
+
+class LocalInteraction(Interaction):
+    """r·V(r) as piecewise polynomials, so that the user's function is called only at the start."""
+
+    def __init__(self, rV: Panels, reach: float, yukawa_terms: Array) -> None:
+        self.rV, self.yukawa_terms = rV, yukawa_terms
+        self.momentum = 1 / reach
+        r, w = gauss_panels(rV.edges[rV.edges < 20 * reach], ORDER)
+        V = self(r)
+        k = np.sqrt(np.abs(V))
+        self.hard_core = bool(w @ (k * (V > 0)) > _HARD_CORE)
+        self.stretch = float(w @ k) / 4
+        self.knee = max(1.2 * float((w * r) @ k**2 / ((w * r) @ k)), 2 / reach)
+
+    @classmethod
+    def of(cls, potential: LocalPotential, coupling: float) -> "LocalInteraction":
+        reach, core, end = _survey(lambda r, finite: coupling * call(potential.function, r, finite=finite))
+
+        def rV(r: Array) -> Array:
+            return coupling * r * call(potential.function, np.maximum(r, core))
+
+        start = core or reach / 4
+        edges = start * 2.0 ** np.arange(np.ceil(np.log2(end / start)) + 1)
+        terms = np.array(potential.terms if isinstance(potential, YukawaSum) else ())
+        panels = fit_panels(rV, np.concatenate([[0], edges]), 1e-13)
+        return cls(panels, reach, terms.reshape(-1, 2) * [coupling, 1])
+
+    def __call__(self, r: Array) -> Array:
+        return self.rV(r) / r
+
+    def matrices(self, grid: Grid, waves: Array) -> Array:
+        """V_l(p, p') = (2/π) ∫ r² dr j_l(pr) V(r) j_l(p'r), with windowed Bessel functions.
+
+        The window smooths the ridge along p = p', which no mesh resolves at large p, without
+        changing what V does to smooth functions.
+        """
+        r, w = self._radial_rule(grid, waves[-1])
+        strength = 2 / np.pi * w * r * self.rV(r)
+        V = np.zeros((len(waves), grid.size, grid.size))
+        for first in range(0, len(r), 256):
+            part = slice(first, first + 256)
+            live = np.count_nonzero(self._radius_seen(grid, waves[-1]) > r[first])
+            j = windowed_bessel(waves, grid.points[:live], grid.weights[:live], r[part])
+            V[:, :live, :live] += (j * strength[part]) @ j.transpose(0, 2, 1)
+        return V * np.outer(grid.measure, grid.measure)
+
+    @staticmethod
+    def _radius_seen(grid: Grid, l: int) -> Array:
+        """Where each momentum's window ends; it falls with p."""
+        return np.hypot(WINDOW_END / grid.weights, l / grid.points)
+
+    def _radial_rule(self, grid: Grid, l: int) -> tuple[Array, Array]:
+        seen = self._radius_seen(grid, l)
+        end = min(seen[0], self.rV.edges[-1])
+        octaves = np.geomspace(min(seen[-1], end), end, 2 + max(0, int(np.log2(end / seen[-1]))))
+        edges = np.union1d(self.rV.edges[self.rV.edges < end], octaves)
+        # The window's last third is below 1e-3, and matters only squared.
+        highest = np.interp(edges[:-1], seen[::-1] * 0.7, grid.points[::-1])
+        pieces = 2 * highest * np.diff(edges) / _RADIANS_PER_PANEL
+        return gauss_panels(subdivided(edges, pieces), ORDER)
+
+    def arrays(self, grid: Grid, waves: Array) -> dict[str, Array]:
+        return {
+            "edges": self.rV.edges,
+            "coefficients": self.rV.coefficients,
+            "reach": np.array(1 / self.momentum),
+            "yukawa_terms": self.yukawa_terms,
+        }
+
+    @classmethod
+    def restored(cls, data: dict[str, Array]) -> "LocalInteraction":
+        panels = Panels(data["edges"], data["coefficients"])
+        return cls(panels, float(data["reach"]), data["yukawa_terms"])
+
+
+def _survey(V: Callable[[Array, bool], Array]) -> tuple[float, float, float]:
+    """Where r²V attracts most, the radius of the opaque core (or 0), and where V has died away.
+
+    No unit of length is assumed, so the search spans forty decades.
+    """
+    r = np.logspace(-20, 20, 40 * 200 + 1)
+    with np.errstate(all="ignore"):
+        values = V(r, False)
+        strength = r**2 * values
+    finite = np.isfinite(strength)
+    attraction = np.where(finite, -strength, 0)
+    peak = int(attraction.argmax())
+    if attraction[peak] <= 0:
+        if np.isnan(values[(r > 1e-6) & (r < 1e6)]).any() or (values == -np.inf).any():
+            V(r[np.argsort(np.abs(np.log(r)))], True)
+        raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
+    known = np.flatnonzero(finite)
+    if attraction[known[-1]] > 1e-6 * attraction[peak] or strength[known[-1]] > attraction[peak]:
+        V(r[peak : known[-1] + 2 if r[known[-1]] < 1e3 * r[peak] else peak + 1], True)
+        raise InputError("the potential must fall off faster than 1/r³ at large r")
+    if attraction[known[0]] > 1e-3 * attraction[peak]:
+        V(r[max(known[0] - 1, 0) if r[known[0]] > 1e-3 * r[peak] else peak : peak + 1], True)
+        raise InputError("the potential attracts too strongly at r = 0: r²V must vanish there")
+    reach = float(r[peak])
+    alive = finite & (np.abs(strength) * r > 1e-14 * attraction[peak] * reach)
+    end = min(float(r[alive][-1]) * 1.02, 1e7 * reach)
+    if np.abs(strength[finite & (r > 1e6 * reach)]).max(initial=0) > 2e-7 * attraction[peak]:
+        raise InputError("the potential must fall off faster than 1/r³ at large r")
+
+    inward = slice(peak, None, -1)
+    barrier = np.cumsum(np.sqrt(np.where(strength > 0, strength, 0))[inward]) * np.log(r[1] / r[0])
+    depth = int(np.searchsorted(barrier, _OPAQUE))
+    inside = values[inward][depth:]
+    core = 0.0
+    if len(inside) and np.isfinite(inside[0]) and not (inside < inside[0] / 2).any():
+        core = float(r[inward][depth])
+    V(r[(r >= max(core, 1e-6 * reach)) & (r <= end)], True)
+    return reach, core, end
