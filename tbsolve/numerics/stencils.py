@@ -45,8 +45,11 @@ def locate(position: Array) -> tuple[Array, Array]:
 
 def padded(values: Array) -> Array:
     """Extends the last axis: evenly through zero, and by zeros above the top."""
-    zeros = np.zeros((*values.shape[:-1], MARGIN))
-    return np.concatenate([values[..., MARGIN - 1 :: -1], values, zeros], axis=-1)
+    out = np.empty((*values.shape[:-1], values.shape[-1] + WIDTH))
+    out[..., MARGIN:-MARGIN] = values
+    out[..., -MARGIN:] = 0
+    out[..., :MARGIN] = out[..., WIDTH - 1 : MARGIN - 1 : -1]
+    return out
 
 
 def folded(values: Array) -> Array:

@@ -1,0 +1,1 @@
+"""From the kernel to an energy with its error: eigenvalue, root, refinement."""

@@ -1,0 +1,108 @@
+"""The eigenvalues with the largest real part, from SLEPc."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+from tbsolve.errors import InputError, NotConverged
+from tbsolve.numerics.arrays import Array
+from tbsolve.solver.petsc import Shell, blaming_options, given
+
+# Those that find the largest real part of a matrix that is not symmetric and has only MatMult.
+_TYPES = ("krylovschur", "arnoldi", "gd", "jd", "arpack")
+_LARGEST_BASIS = 160
+
+
+class Eigenpair(NamedTuple):
+    value: complex
+    vector: Array
+
+
+Eigensolver = Callable[[Shell, Array, int, float], list[Eigenpair]]
+"""(shell, start, count, tolerance) to at least `count` pairs, by falling real part."""
+
+
+def slepc_type(state: int) -> str:
+    """The type in force, after refusing options that would give a wrong eigenvalue."""
+    options = PETSc.Options()
+    name = options.getString("eps_type", _TYPES[0])
+    if name not in _TYPES:
+        raise InputError(
+            f"-eps_type {name} cannot find the largest real eigenvalue of a non-symmetric "
+            f"shell matrix; use one of {', '.join(_TYPES)}"
+        )
+    with ExitStack() as cleanup, blaming_options("-eps_"):
+        eps = SLEPc.EPS().create(PETSc.COMM_SELF)
+        cleanup.callback(eps.destroy)
+        try:
+            eps.setType(name)
+        except (PETSc.Error, SystemError):
+            raise InputError(f"this SLEPc was built without -eps_type {name}") from None
+        _configure(eps, state + 1, 2 * state + 10, 1e-8)
+        shifted = eps.getST().getType() not in (None, "shift", "precond")
+        if (
+            eps.getWhichEigenpairs() != SLEPc.EPS.Which.LARGEST_REAL
+            or eps.getProblemType() != SLEPc.EPS.ProblemType.NHEP
+            or eps.getTwoSided()
+            or shifted
+            or given("rg_type")
+        ):
+            raise InputError(
+                "the state is the largest real eigenvalue of a non-symmetric kernel: options "
+                "that set a target, a region, a symmetry, -eps_two_sided or -st_type do not apply"
+            )
+        if eps.getDimensions()[0] <= state:
+            raise InputError(f"-tb_state {state} needs -eps_nev {state + 1} or more")
+    return str(name)
+
+
+def _configure(eps: SLEPc.EPS, count: int, basis: int, tolerance: float) -> None:
+    """Defaults first, so that a user's options win."""
+    eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+    # Repulsion gives negative eigenvalues of larger magnitude.
+    eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
+    krylov = PETSc.Options().getString("eps_type", "") not in ("gd", "jd")
+    own_basis = krylov and not (given("eps_nev") or given("eps_mpd"))
+    eps.setDimensions(count, basis if own_basis else None)
+    eps.setTolerances(tolerance, 20 if own_basis and not given("eps_ncv") else 3000)
+    eps.setFromOptions()
+
+
+class Slepc:
+    """Starts with a small basis, which is quickest from a warm start, and grows it if needed."""
+
+    def __init__(self, basis: int) -> None:
+        self.basis = basis
+
+    def __call__(self, shell: Shell, start: Array, count: int, tolerance: float) -> list[Eigenpair]:
+        while True:
+            pairs = self._attempt(shell, start, count, tolerance)
+            if len(pairs) >= count:
+                return pairs
+            fixed = any(given(f"eps_{name}") for name in ("ncv", "nev", "mpd", "max_it"))
+            if fixed or self.basis >= _LARGEST_BASIS:
+                raise NotConverged(
+                    f"SLEPc found {len(pairs)} of {count} eigenvalues; raise -eps_max_it or -eps_ncv"
+                )
+            self.basis *= 2
+
+    def _attempt(self, shell: Shell, start: Array, count: int, tolerance: float) -> list[Eigenpair]:
+        with ExitStack() as cleanup:
+            eps, vec = SLEPc.EPS().create(shell.comm), shell.vec(start)
+            cleanup.callback(vec.destroy)
+            cleanup.callback(eps.destroy)
+            eps.setOperators(shell.mat)
+            with blaming_options("-eps_"):
+                basis = min(max(self.basis, 2 * count + 6), shell.sizes[1])
+                _configure(eps, count, basis, tolerance)
+                eps.setInitialSpace([vec])
+                eps.setUp()
+            shell.guard.run(eps.solve)
+            pairs = []
+            for i in range(eps.getConverged()):
+                value = complex(eps.getEigenpair(i, vec))
+                pairs.append(Eigenpair(value, vec.array_r.copy()))
+            return pairs

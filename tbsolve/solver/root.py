@@ -1,0 +1,140 @@
+"""The energy at which η = 1, on one mesh.
+
+The variable is x = ln(threshold - E). No step in it can cross the threshold, and it suits
+states that are bound by very little.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from math import exp, inf, log, sqrt
+from typing import Any, NamedTuple
+
+from petsc4py import PETSc
+
+from tbsolve.errors import InputError, NotConverged
+from tbsolve.formulations.kernel import Diagnosis
+from tbsolve.solver.branch import Branch, Shortfall
+from tbsolve.solver.petsc import Guard, blaming_options
+
+_TYPES = ("newtonls", "newtontr", "qn", "nrichardson", "ngmres", "anderson", "ncg", "ksponly")
+_NEWTON_BASIN = 0.3
+_LONGEST_STEP = 3.0
+
+
+class Root(NamedTuple):
+    energy: float
+    distance: float
+    eta: float
+    error: float
+    """What the eigensolver and the root finder leave in the energy."""
+
+
+def check_snes_type() -> None:
+    name = PETSc.Options().getString("snes_type", _TYPES[0])
+    if name not in _TYPES:
+        raise InputError(f"-snes_type {name} does not suit one equation; use {', '.join(_TYPES)}")
+
+
+class RootFinder:
+    def __init__(self, branch: Branch, on_step: Callable[[Root], None]) -> None:
+        self.branch, self.on_step = branch, on_step
+        self.threshold = branch.kernel.pair.threshold
+        self.x = inf
+        self.last: Diagnosis
+
+    def _energy(self, x: float) -> float:
+        return self.threshold - exp(x)
+
+    def _root(self) -> Root:
+        last = self.last
+        # The Rayleigh quotient's error is the residual squared over a gap, taken as 0.1.
+        error = (abs(last.eta - 1) + 10 * last.residual**2 + 1e-14) / last.slope
+        return Root(self._energy(self.x), exp(self.x), last.eta, error)
+
+    def _accept(self, x: float, diagnosis: Diagnosis) -> None:
+        self.x, self.last = x, diagnosis
+        self.on_step(self._root())
+
+    def approach(self, distance: float, floor: float, tolerance: float) -> Shortfall | None:
+        """Brackets the root until Newton's method is safe, unless there is none above `floor`."""
+        x, lowest = log(max(distance, floor)), log(floor)
+        shallow, deep = -inf, inf
+        for _ in range(80):
+            found = self.branch.by_rank(self._energy(x), tolerance)
+            step = -_LONGEST_STEP
+            if isinstance(found, Diagnosis):
+                self._accept(x, found)
+                # 1/η is closer to linear in x than η is.
+                step = (found.eta - 1) * abs(found.eta) / (found.slope * exp(x))
+                if abs(step) < _NEWTON_BASIN and abs(found.eta - 1) < 0.2:
+                    return None
+                step = max(-_LONGEST_STEP, min(_LONGEST_STEP, step)) if found.eta > 0.3 else -2
+            shallow, deep = (x, deep) if step > 0 else (shallow, x)
+            if deep <= lowest:
+                return found if isinstance(found, Shortfall) else Shortfall(self.branch.states, found.eta)
+            if deep - shallow < 1e-6:
+                break
+            x = max(x + step if shallow < x + step < deep else (shallow + deep) / 2, lowest)
+        raise NotConverged("no physical eigenvalue crosses 1 smoothly on this mesh")
+
+    def converge(self, rtol: float, vector_tolerance: float = 1.0) -> Root:
+        """From within Newton's basin to an energy that is good to rtol."""
+        sensitivity = self.last.slope * abs(self._energy(self.x))
+        rtol = max(rtol, 3e-14 / sensitivity)
+        tolerance = min(0.1 * sqrt(rtol * sensitivity), vector_tolerance)
+        for follow in (self.branch.by_overlap, self.branch.by_rank):
+            self._snes(follow, rtol, tolerance)
+            if self.branch.rank == self.branch.state:
+                break
+        return self._root()
+
+    def _snes(self, follow: Callable[[float, float], Diagnosis | Shortfall], rtol: float, tolerance: float) -> None:
+        """The unknown and the residual are both scaled to relative changes of E."""
+        team, x0 = self.branch.kernel.team, self.x
+        size = abs(self._energy(x0))
+        x_per_unknown, eta_per_residual = size / exp(x0), self.last.slope * size
+        settled = self.last.residual <= tolerance and self.branch.rank == self.branch.state
+
+        def evaluate(unknown: Any) -> None:
+            nonlocal settled
+            step = x_per_unknown * team.sum(float(unknown.array_r.sum()))
+            x = x0 + max(-_LONGEST_STEP, min(_LONGEST_STEP, step))
+            if x != self.x or not settled:
+                found = follow(self._energy(x), tolerance)
+                if isinstance(found, Shortfall):
+                    raise NotConverged("the root finder lost the physical eigenvalue")
+                self._accept(x, found)
+                settled = True
+
+        def residual(_: Any, unknown: Any, f: Any) -> None:
+            evaluate(unknown)
+            f.set((1 - self.last.eta) / eta_per_residual)
+
+        def jacobian(_: Any, unknown: Any, __: Any, matrix: Any) -> None:
+            evaluate(unknown)
+            if team.rank == 0:
+                matrix[0, 0] = self.last.slope * exp(self.x) * x_per_unknown / eta_per_residual
+            matrix.assemble()
+
+        guard, sizes = Guard(), (int(team.rank == 0), 1)
+        with ExitStack() as cleanup:
+            matrix = PETSc.Mat().createAIJ((sizes, sizes), nnz=1, comm=team.comm)
+            unknown, f = matrix.createVecs()
+            snes = PETSc.SNES().create(team.comm)
+            for petsc_object in (matrix, unknown, f, snes):
+                cleanup.callback(petsc_object.destroy)
+            snes.setFunction(lambda *arguments: guard(residual, *arguments), f)
+            snes.setJacobian(lambda *arguments: guard(jacobian, *arguments), matrix)
+            snes.getKSP().setType("preonly")
+            snes.getKSP().getPC().setType("jacobi")
+            snes.setTolerances(atol=rtol, rtol=0, stol=0, max_it=40)
+            with blaming_options("-snes_"):
+                snes.setFromOptions()
+            unknown.set(0)
+            guard.run(snes.solve, None, unknown)
+            evaluate(unknown)
+            reason = snes.getConvergedReason()
+        # A line search gives up at the level of rounding errors, which is no failure.
+        if reason < 0 and abs(self.last.eta - 1) > 100 * rtol * eta_per_residual:
+            names = {code: name for name, code in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
+            raise NotConverged(f"the root finder stopped with {names.get(reason, reason)}")

@@ -1,0 +1,59 @@
+"""Text as people save it: any common encoding and line ending, and numbers in any common form."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from tbsolve.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and PDFs put in the place of minus signs, spaces and quotes.
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+    | dict.fromkeys("\u201c\u201d", '"')
+)
+# Fortran writes 1.0D-3, and drops the letter of a three-digit exponent: 1.0-100.
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
+
+
+def plain(text: str) -> str:
+    return text.translate(_PLAIN)
+
+
+def to_number(text: str) -> float | None:
+    """The finite number that the text spells, or None."""
+    match = _NUMBER.fullmatch(plain(text).strip())
+    if match is None or (match[3] and "." not in match[1]):
+        return None
+    value = float(f"{match[1]}e{match[2] or match[3] or 0}")
+    return value if math.isfinite(value) else None
+
+
+def read_lines(path: Path, most_bytes: int) -> list[str]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path} is over the size limit of {most_bytes >> 20} MiB")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data.count(0) > len(data) / 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    lines = re.split(r"\r*\n|\r|\u2028|\x85", text)
+    for number, line in enumerate(lines, 1):
+        if "\0" in line:
+            raise InputError(f"{path}, line {number}: not plain text (it holds a zero byte)")
+    return lines
