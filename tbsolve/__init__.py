@@ -1,1 +1,35 @@
+"""Bound states of three identical bosons from the momentum-space Faddeev equations.
+
+The names in `__all__` are the public interface; every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
+
+if TYPE_CHECKING:
+    from tbsolve.api import load, solve
+    from tbsolve.potentials.kinds import LocalPotential, NonlocalPotential, SeparablePotential
+    from tbsolve.result import Result
+
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "LocalPotential",
+    "NoBoundState",
+    "NonlocalPotential",
+    "NotConverged",
+    "Result",
+    "SeparablePotential",
+    "TbsolveError",
+    "load",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Lazily, since the command line has to limit BLAS's threads before NumPy loads.
+    if name not in __all__:
+        raise AttributeError(f"module 'tbsolve' has no attribute {name!r}")
+    return getattr(import_module("tbsolve.potentials.kinds" if "Potential" in name else "tbsolve.api"), name)

@@ -12,6 +12,8 @@ class TbsolveError(Exception):
     """A failure that one line explains. Under MPI, every rank raises it."""
 
     exit_code = 1
+    result: Result | None = None
+    """What was computed before the failure, if anything."""
 
 
 class InputError(TbsolveError, ValueError):
@@ -27,7 +29,6 @@ class NoBoundState(TbsolveError):
 
 
 class NotConverged(TbsolveError):
-    """The requested accuracy was not reached. `result` holds the best value, if any."""
+    """The requested accuracy was not reached."""
 
     exit_code = 4
-    result: Result | None = None

@@ -19,6 +19,21 @@ FAMILIES = {
     "python": ("potential_function",),
 }
 
+_ALL_SOLVES = ("solve", "compare", "scan")
+_ONLY_FOR = {
+    "json": (*_ALL_SOLVES, "reproduce", "show"),
+    "csv": ("scan", "compare"),
+    "output": ("solve",),
+    "checkpoint": ("solve", "scan"),
+    "threads": (*_ALL_SOLVES, "reproduce", "doctor"),
+    "memory": (*_ALL_SOLVES, "reproduce", "doctor"),
+    "scan_parameter": ("scan",),
+    "scan_values": ("scan",),
+    "plot_dir": ("plot", "scan", "reproduce"),
+    "plot_format": ("plot", "scan", "reproduce"),
+    "studies": ("reproduce",),
+}
+
 
 def _potential(value: Any) -> str | Potential:
     if isinstance(value, Potential):
@@ -72,13 +87,27 @@ class Settings:
     studies: tuple[str, ...] | None = _option(several(values.text), "a,b,...", "reproduce: only these parts")
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> "Settings":
+    def parse(cls, given: Mapping[str, Any], command: str = "solve") -> "Settings":
         """From option names without the prefix."""
         parsed = {name: parse_option(name, value) for name, value in given.items() if value is not None}
+        for name in parsed:
+            commands = _ONLY_FOR.get(name, _ALL_SOLVES)
+            if command not in commands:
+                raise InputError(f"-tb_{name} applies to tbsolve {' or '.join(commands)}, not to {command}")
         return cls(**{OPTIONS[name.rstrip("_")].name: value for name, value in parsed.items()})
 
     def value(self, option: str) -> Any:
         return getattr(self, OPTIONS[option].name)
+
+    def as_options(self) -> dict[str, str]:
+        """The options in force, as they would be typed."""
+
+        def typed(value: Any) -> str:
+            if isinstance(value, tuple):
+                return ",".join(map(str, value))
+            return "python" if isinstance(value, Potential) else str(value)
+
+        return {f"tb_{name}": typed(self.value(name)) for name in OPTIONS if self.value(name) is not None}
 
     @property
     def pinned(self) -> bool:

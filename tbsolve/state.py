@@ -10,7 +10,7 @@ from tbsolve.numerics.arrays import Array
 
 @dataclass(frozen=True)
 class State:
-    """χ_l(p, q) = (E - H0) ψ_l(p, q) as [q, l, p], in units with ħ²/m = 1."""
+    """χ_l(p, q) = (E - H0) ψ_l(p, q) as [q, l, p], with 3⟨ψ|Ψ⟩ = 1 and ħ²/m = 1."""
 
     mesh: Mesh
     energy: float

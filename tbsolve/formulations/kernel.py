@@ -40,6 +40,8 @@ class Diagnosis(NamedTuple):
     """|Kx - ηx| / |x|"""
     symmetry: float
     """⟨ψ|1 + P|ψ⟩ / ⟨ψ|ψ⟩: up to 3 for a boson state, and 0 if Ψ vanishes."""
+    norm: float
+    """3⟨ψ|1 + P|ψ⟩"""
 
 
 @dataclass
@@ -144,7 +146,8 @@ class Kernel:
         slope = -eta * ((eta if self.driver == "t" else 1) * norm + permuted) / y_chi
         image -= eta * x
         misfit, length = self.team.sum(np.array([np.vdot(image, image), np.vdot(x, x)]))
-        return Diagnosis(eta, slope, np.sqrt(misfit / length), 1 + permuted / norm)
+        residual = np.sqrt(misfit / length)
+        return Diagnosis(eta, slope, residual, 1 + permuted / norm, 3 * (norm + permuted))
 
     def waves(self, x: Array) -> Array:
         """This rank's rows of χ_l(p, q) as [q, l, p], without the measure."""

@@ -57,6 +57,22 @@ class Surface:
         return out
 
 
+class Volume:
+    """A function of p, θ and q, for values at scattered points."""
+
+    def __init__(self, surface: Surface, q: Grid, values: Array) -> None:
+        self.surface, self.q = surface, q
+        self.values = surface.padded(stencils.padded(values.T).T)
+
+    def __call__(self, p: Array, q: Array, theta: Array) -> Array:
+        """For arrays of one shape; zero above either top."""
+        row, q_offset = self.q.locate(q)
+        points = self.surface.points(row, np.where(q > self.q.top, np.inf, p), theta)
+        out = np.empty(p.shape)
+        _sample(*points, np.append(q_offset, np.zeros(LANES)), self.values, out.reshape(-1))
+        return out
+
+
 @inlined
 def _theta_weights(y: float) -> object:
     y2 = y * y
@@ -68,8 +84,8 @@ def _theta_weights(y: float) -> object:
 
 
 @inlined
-def _store_p_weights(weights: Array, p_offset: Array, first: int) -> None:
-    w = lagrange_lanes(load(p_offset, first))
+def _store_weights(weights: Array, offset: Array, first: int) -> None:
+    w = lagrange_lanes(load(offset, first))
     for k in range(WIDTH):
         store(weights, k * LANES, w[k])
 
@@ -78,7 +94,7 @@ def _store_p_weights(weights: Array, p_offset: Array, first: int) -> None:
 def _gather(corner: Array, p_offset: Array, theta_offset: Array, f: Array, out: Array) -> None:
     weights, width = np.empty(WIDTH * LANES), f.shape[2]
     for first in range(0, len(corner), LANES):
-        _store_p_weights(weights, p_offset, first)
+        _store_weights(weights, p_offset, first)
         for lane in range(min(LANES, len(corner) - first)):
             start = item(corner, first + lane)
             value = splat(0.0)
@@ -92,7 +108,7 @@ def _gather(corner: Array, p_offset: Array, theta_offset: Array, f: Array, out: 
 def _scatter(corner: Array, p_offset: Array, theta_offset: Array, s: Array, f: Array) -> None:
     weights, width = np.empty(WIDTH * LANES), f.shape[2]
     for first in range(0, len(corner), LANES):
-        _store_p_weights(weights, p_offset, first)
+        _store_weights(weights, p_offset, first)
         for lane in range(min(LANES, len(corner) - first)):
             start = item(corner, first + lane)
             if start >= 0:
@@ -100,3 +116,24 @@ def _scatter(corner: Array, p_offset: Array, theta_offset: Array, s: Array, f: A
                 for k in range(WIDTH):
                     at = start + k * width
                     store(f, at, load(f, at) + value * item(weights, k * LANES + lane))
+
+
+@compiled
+def _sample(
+    corner: Array, p_offset: Array, theta_offset: Array, q_offset: Array, f: Array, out: Array
+) -> None:
+    p_weights, q_weights = np.empty(WIDTH * LANES), np.empty(WIDTH * LANES)
+    _, size, width = f.shape
+    for first in range(0, len(corner), LANES):
+        _store_weights(p_weights, p_offset, first)
+        _store_weights(q_weights, q_offset, first)
+        for lane in range(min(LANES, len(corner) - first)):
+            start = corner[first + lane]
+            value = splat(0.0)
+            for row in range(WIDTH if start >= 0 else 0):
+                in_row = splat(0.0)
+                for k in range(WIDTH):
+                    node = load(f, start + (row * size + k) * width)
+                    in_row = in_row + node * item(p_weights, k * LANES + lane)
+                value = value + in_row * item(q_weights, row * LANES + lane)
+            out[first + lane] = total(value * _theta_weights(theta_offset[first + lane]))

@@ -99,7 +99,10 @@ class Branch:
         self._start = np.sum([pair.vector for pair in pairs], axis=0)
         return diagnosis
 
-    def current_state(self) -> State:
+    def normalised_state(self, diagnosis: Diagnosis) -> State:
         assert self.vector is not None
-        rows = self.kernel.team.gather(self.kernel.waves(self.vector))
-        return State(self.kernel.mesh, self.kernel.energy, np.concatenate(rows))
+        mesh = self.kernel.mesh
+        chi = np.concatenate(self.kernel.team.gather(self.kernel.waves(self.vector)))
+        # G0 is negative, so this makes ψ_0 positive at small momenta.
+        sign = -1 if chi[0, 0, 0] > 0 else 1
+        return State(mesh, self.kernel.energy, sign / np.sqrt(diagnosis.norm) * chi)

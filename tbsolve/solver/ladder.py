@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import sqrt
 from time import perf_counter
 
+from tbsolve.console import Console
 from tbsolve.errors import InputError, NoBoundState, NotConverged
 from tbsolve.formulations.kernel import Kernel
 from tbsolve.memory import available_bytes
@@ -31,16 +32,10 @@ class Solution:
 
 
 class Ladder:
-    def __init__(
-        self,
-        problem: Problem,
-        dimer: Dimer,
-        team: Team,
-        say: Callable[[str], None],
-        save: Callable[[Progress], None] | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, dimer: Dimer, team: Team, console: Console) -> None:
         self.problem, self.settings, self.team = problem, problem.settings, team
-        self.say, self.save = say, save
+        self.console = console
+        self.save: Callable[[Progress], None] | None = None
         self.plan, self.tally = Plan(problem, dimer), Tally()
         self.setup_seconds = 0.0
         self.memory = 1e9 * (self.settings.memory or 0) or min(team.gather(available_bytes(team.ranks_on_node)))
@@ -53,14 +48,13 @@ class Ladder:
         self._finder: RootFinder | None = None
         self._best: Root | None = None
 
-    def start(self, warm: State | None = None) -> Progress:
-        threshold = self.plan.dimer.threshold
-        guess = self.settings.energy_guess
-        energy = guess / self.problem.hbar2m if guess else warm.energy if warm else 0
-        distance = self.scale / 4 / 20**self.settings.state
-        if energy < threshold:
-            distance = min(threshold - energy, 100 * self.scale)
-        distance = max(distance, 100 * self.floor)
+    def start(self, warm: State | None = None, distance: float = 0.0) -> Progress:
+        """From a neighbouring problem's solution, the user's guess, or the potential's scale."""
+        if not distance and self.settings.energy_guess:
+            distance = self.plan.dimer.threshold - self.settings.energy_guess / self.problem.hbar2m
+        if distance <= 0:
+            distance = self.scale / 4 / 20**self.settings.state
+        distance = min(max(distance, 100 * self.floor), 100 * self.scale)
         return Progress(distance, distance / 10, state=warm)
 
     def solve(self, progress: Progress) -> Solution:
@@ -176,15 +170,16 @@ class Ladder:
         assert progress.state is not None
         if root.error > max(self.settings.rtol, 1e-10) * -root.energy:
             raise NotConverged("the -eps_ and -snes_ tolerances prevent -tb_rtol")
+        rough = self.plan.dimer.threshold - progress.design
+        if abs(root.energy - rough) > 0.02 * -rough:
+            self.console.warn(f"the pinned mesh is too coarse: E3 is close to {rough * self.problem.hbar2m:.3g}")
         return Solution(progress.state, root.eta, None)
 
     def _polish(self) -> Root:
         """The energy needs only the square root of its accuracy from the vector; ψ needs all."""
         assert self._finder is not None
         tolerance = min(max(self.settings.rtol / 30, 1e-12), 1e-8)
-        root = self._finder.converge(min(1e-12, self.settings.rtol / 30), tolerance)
-        self.progress.state = self._finder.branch.current_state()
-        return root
+        return self._finder.converge(min(1e-12, self.settings.rtol / 30), tolerance)
 
     def _check_memory(self, mesh: Mesh, error: type[Exception]) -> bool:
         """Whether there is room to store the tables too."""
@@ -200,7 +195,7 @@ class Ladder:
         self._release()
         progress, rtol = self.progress, self.settings.rtol
         store_tables = self._check_memory(mesh, NotConverged)
-        self.say(f"mesh {mesh}" + ("" if store_tables else "; tables are computed on the fly"))
+        self.console.progress(f"mesh {mesh}" + ("" if store_tables else "; tables are computed on the fly"))
         self._save()
         start = perf_counter()
         kappa = self.plan.binding_momentum(progress.design)
@@ -216,18 +211,14 @@ class Ladder:
         self._finder = RootFinder(branch, self._on_step)
         accuracy = min(rtol / 100, 1e-7)
         shortfall = self._finder.approach(progress.distance, floor, 0.03 * sqrt(accuracy))
-        if shortfall:
-            return shortfall
-        root = self._finder.converge(accuracy)
-        progress.state = branch.current_state()
-        return root
+        return shortfall or self._finder.converge(accuracy)
 
     def _on_step(self, root: Root) -> None:
         assert self._finder is not None
         self._best, self.progress.distance = root, root.distance
         energy = f"{root.energy * self.problem.hbar2m:.12g} {self.problem.units[0]}"
-        self.say(f"  E = {energy}, eta = {root.eta:.12f}")
-        self.progress.state = self._finder.branch.current_state()
+        self.console.progress(f"  E = {energy}, eta = {root.eta:.12f}")
+        self.progress.state = self._finder.state()
         self._save()
 
     def _save(self) -> None:

@@ -15,6 +15,7 @@ from tbsolve.errors import InputError, NotConverged
 from tbsolve.formulations.kernel import Diagnosis
 from tbsolve.solver.branch import Branch, Shortfall
 from tbsolve.solver.petsc import Guard, blaming_options
+from tbsolve.state import State
 
 _TYPES = ("newtonls", "newtontr", "qn", "nrichardson", "ngmres", "anderson", "ncg", "ksponly")
 _NEWTON_BASIN = 0.3
@@ -50,6 +51,9 @@ class RootFinder:
         # The Rayleigh quotient's error is the residual squared over a gap, taken as 0.1.
         error = (abs(last.eta - 1) + 10 * last.residual**2 + 1e-14) / last.slope
         return Root(self._energy(self.x), exp(self.x), last.eta, error)
+
+    def state(self) -> State:
+        return self.branch.normalised_state(self.last)
 
     def _accept(self, x: float, diagnosis: Diagnosis) -> None:
         self.x, self.last = x, diagnosis

@@ -14,7 +14,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.jit import compiled
 from tbsolve.numerics.quadrature import even_legendre, gauss_panels
-from tbsolve.parallel import Team, split
+from tbsolve.parallel import Team
 
 
 @compiled
@@ -72,7 +72,6 @@ def yukawa_blocks(terms: Array, grid: Grid, channels: int, team: Team) -> Array:
         np.put_along_axis(to_near, columns, near_weights[i], axis=1)
         return V[: len(cells)].T @ to_cells + V[len(cells) :].T @ stencils.folded(to_near)
 
-    mine = range(grid.size)[split(grid.size, team.size)[team.rank]]
-    rows = [row for rows in team.gather(team.map(row, mine)) for row in rows]
-    V = np.stack(rows, axis=1) * np.outer(grid.measure, 1 / grid.measure)
+    blocks = team.share(lambda part: [row(i) for i in range(grid.size)[part]], grid.size, 64)
+    V = np.concatenate(blocks).transpose(1, 0, 2) * np.outer(grid.measure, 1 / grid.measure)
     return (V + V.transpose(0, 2, 1)) / 2

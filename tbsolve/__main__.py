@@ -1,0 +1,3 @@
+from tbsolve.cli import main
+
+main()

@@ -1,0 +1,28 @@
+"""Results on standard output, progress and warnings on standard error: from rank 0 alone."""
+
+import sys
+from time import perf_counter
+
+_QUIET_SECONDS = 2.0
+
+
+class Console:
+    def __init__(self, rank: int) -> None:
+        self.speaks, self.start = rank == 0, perf_counter()
+
+    def show(self, text: str = "") -> None:
+        if self.speaks:
+            print(text, flush=True)
+
+    def note(self, text: str) -> None:
+        if self.speaks:
+            print(f"tbsolve: {text}", file=sys.stderr, flush=True)
+
+    def warn(self, text: str) -> None:
+        self.note(f"warning: {text}")
+
+    def progress(self, text: str) -> None:
+        """Silent until the run has turned out to be a long one."""
+        elapsed = perf_counter() - self.start
+        if elapsed > _QUIET_SECONDS:
+            self.note(f"[{elapsed:5.0f} s] {text}")

@@ -1,0 +1,138 @@
+"""Observables in coordinate space, and the route there by spherical Bessel transforms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tbsolve.formulations.jacobi import SPECTATOR, partial_waves
+from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.bessel import WINDOW_END, windowed_bessel
+from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.quadrature import gauss_panels, subdivided
+from tbsolve.observables.momentum import MomentumSpace, percentages
+from tbsolve.state import State
+from tbsolve.twobody.interaction import Interaction
+from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.separable import SeparableInteraction
+
+
+@dataclass(frozen=True)
+class Radii:
+    points: Array
+    weights: Array
+
+    @property
+    def measure(self) -> Array:
+        return np.sqrt(self.weights) * self.points
+
+
+@dataclass(frozen=True)
+class Spatial:
+    """What either route delivers."""
+
+    r: Radii
+    rho: Radii
+    Psi: Array
+    """Ψ̃_l as [ρ, l, r], with the measure."""
+    density: Array
+    """The weight of each (ρ, r), summed over the angle."""
+    H0: float
+    intermediate_norm: float
+    """After q has gone over to ρ, but not yet p to r."""
+
+
+def spatial_meshes(state: State, interaction: Interaction, p: Grid) -> tuple[Radii, Radii]:
+    """Gauss panels in r and ρ: geometric from the potential's range to the end of the state."""
+    reach = min(1 / interaction.momentum, 2 / np.sqrt(-state.energy))
+    end = 14 / state.mesh.q.soft + 8 * reach
+    edges = np.geomspace(reach / 2, end, 2 + int(np.log(2 * end / reach) / np.log(1.3)))
+    edges = np.concatenate([[0, reach / 16, reach / 5], edges])
+    # A hard core or a deep well makes Ψ oscillate within a few ranges.
+    ripple = interaction.knee * min(interaction.stretch / 4, 1) / 12
+    edges = subdivided(edges, np.diff(edges) * ripple * (edges[:-1] < 3 * reach))
+    rho = Radii(*gauss_panels(edges, 10))
+    if isinstance(interaction, LocalInteraction):
+        own = interaction.rV.edges
+        edges = np.union1d(edges, own[own < end] if len(own) < 80 else [])
+    else:
+        # A form factor that is cut off at the mesh's top rings until the window ends it.
+        ringing = min(WINDOW_END / p.weights[-1], end)
+        inner = np.geomspace(min(ringing, reach / 16), reach / 16, 5)
+        edges = np.union1d(edges, [*np.arange(0, ringing, 20 / p.top), *inner])
+    return Radii(*gauss_panels(edges, 10)), rho
+
+
+def bessel_matrices(l: int, k: Grid, s: Radii) -> tuple[Array, Array]:
+    """f(k) to √(2/π) ∫k²dk j_l(ks) f(k), and to its derivative, as [k, s] with the measures."""
+    j, j_next = windowed_bessel(np.array([l, l + 1]), k.points, k.weights, s.points)
+    measure = np.sqrt(2 / np.pi) * np.outer(k.measure, s.measure)
+    return j * measure, (l / s.points * j - k.points[:, None] * j_next) * measure
+
+
+def by_bessel(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
+    """Ψ̃_l(r, ρ) = (2/π) ∫p²dp ∫q²dq j_l(pr) j_l(qρ) Ψ_l(p, q), and ⟨H0⟩ = 3⟨∇ψ|∇Ψ⟩."""
+    barrier = 1 / r.points**2 + SPECTATOR / rho.points[:, None] ** 2
+
+    def wave(part: slice) -> tuple[Array, float, float]:
+        n, l = part.start, 2 * part.start
+        (to_r, to_dr), (to_rho, to_drho) = bessel_matrices(l, space.p, r), bessel_matrices(l, space.q, rho)
+        halfway = to_rho.T @ space.Psi[:, n]
+        Psi, H0 = halfway @ to_r, 0.0
+        if n < space.psi.shape[1]:
+            psi_halfway = to_rho.T @ space.psi[:, n]
+            d_rho = [to_drho.T @ f[:, n] @ to_r for f in (space.psi, space.Psi)]
+            H0 = 3 * (
+                np.vdot(psi_halfway @ to_dr, halfway @ to_dr)
+                + SPECTATOR * np.vdot(*d_rho)
+                + l * (l + 1) * np.vdot(psi_halfway @ to_r, barrier * Psi)
+            )
+        return Psi, H0, float(np.vdot(halfway, halfway))
+
+    waves, H0, norms = zip(*space.team.share(wave, space.Psi.shape[1], 1), strict=True)
+    Psi = np.stack(waves, axis=1)
+    return Spatial(r, rho, Psi, np.einsum("alr,alr->ar", Psi, Psi), sum(H0), sum(norms))
+
+
+def _potential_energy(spatial: Spatial, interaction: Interaction, p: Grid, channels: int) -> float | None:
+    Psi = spatial.Psi[:, :channels]
+    if isinstance(interaction, LocalInteraction):
+        return 3 * float(np.einsum("alr,alr->r", Psi, Psi) @ interaction(spatial.r.points))
+    if not isinstance(interaction, SeparableInteraction):
+        return None
+    waves = partial_waves(channels)
+    g = interaction.form_factors(waves, p.points) * p.measure
+    spatial_g = np.array([g[n] @ bessel_matrices(l, p, spatial.r)[0] for n, l in enumerate(waves)])
+    return 3 * float((np.einsum("alr,lr->al", Psi, spatial_g) ** 2).sum(axis=0) @ interaction.strengths)
+
+
+def summary(spatial: Spatial, space: MomentumSpace, interaction: Interaction, hbar2m: float) -> dict[str, Any]:
+    """Nothing is renormalised here, so a loss of norm shows in every value."""
+    in_r, in_rho = spatial.density.sum(axis=0), spatial.density.sum(axis=1)
+    r_mean, rho_mean = float(in_r @ spatial.r.points), float(in_rho @ spatial.rho.points)
+    H0 = hbar2m * float(spatial.H0)
+    V = _potential_energy(spatial, interaction, space.p, space.psi.shape[1])
+    return {
+        "H0": H0,
+        "V": None if V is None else hbar2m * V,
+        "H": None if V is None else H0 + hbar2m * V,
+        "norm": float(in_r.sum()),
+        "intermediate_norm": float(spatial.intermediate_norm),
+        "weights": percentages(np.einsum("alr,alr->l", spatial.Psi, spatial.Psi)),
+        "r_mean": r_mean,
+        "rho_mean": rho_mean,
+        "r_rms": float(np.sqrt(in_r @ spatial.r.points**2)),
+        # An equilateral triangle has r/ρ = 2/√3.
+        "delta": float(100 * (r_mean / rho_mean * np.sqrt(3) / 2 - 1)),
+    }
+
+
+def curves(spatial: Spatial) -> dict[str, Array]:
+    """c_sub(r) = (r²/4π) ∫ρ²dρ Ψ̃_l² and c_spec(ρ) likewise, as [l, distance]."""
+    density = spatial.Psi**2 / (4 * np.pi)
+    return {
+        "r": spatial.r.points,
+        "rho": spatial.rho.points,
+        "c_sub": density.sum(axis=0) / spatial.r.weights,
+        "c_spec": density.sum(axis=2).T / spatial.rho.weights,
+    }

@@ -1,0 +1,154 @@
+"""What a solve returns, and what `load` restores."""
+
+import os
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tbsolve import values
+from tbsolve.errors import InputError
+from tbsolve.numerics.arrays import Array
+from tbsolve.parallel import Team
+from tbsolve.settings import parse_option
+from tbsolve.state import State
+from tbsolve.twobody.interaction import Interaction
+from tbsolve.twobody.separable import SeparableInteraction
+
+if TYPE_CHECKING:
+    from tbsolve.observables.wave_function import WaveFunction
+
+
+@dataclass
+class Result:
+    """Energies, lengths and momenta are in the potential's units; docs/files.md has each field."""
+
+    E3: float
+    error_estimate: float | None
+    converged: bool
+    E2: float | None
+    scattering_length: float | None
+    effective_range: float | None
+    eta: float
+    potential: str
+    units: dict[str, str]
+    hbar2m: float
+    formulation: str
+    kernel: str
+    lmax: int | str
+    state: int
+    mesh: dict[str, float]
+    eps_type: str
+    kernel_applications: int
+    ranks: int
+    timings: dict[str, float]
+    options: dict[str, str]
+    versions: dict[str, str]
+    _state: State = field(repr=False, compare=False)
+    _interaction: Interaction = field(repr=False, compare=False)
+    momentum: dict[str, Any] | None = None
+    coordinate: dict[str, Any] | None = None
+    curves: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that -tb_json writes."""
+        summary = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        absent = [name for name in ("momentum", "coordinate") if summary[name] is None]
+        return {name: value for name, value in summary.items() if name not in absent}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the file that -tb_output writes. Under MPI, call it on one rank."""
+        from tbsolve.storage.results import write_result
+
+        write_result(self, values.path(path))
+
+    @cached_property
+    def _wave_function(self) -> "WaveFunction":
+        from tbsolve.observables.wave_function import WaveFunction
+
+        return WaveFunction(self._state)
+
+    def psi(self, p: ArrayLike, q: ArrayLike, x: ArrayLike) -> Array:
+        """The Faddeev component ψ(p, q, x). Arguments broadcast, here and below."""
+        return _pointwise(self._wave_function.component, p, q, x) / (4 * np.pi)
+
+    def Psi(self, p: ArrayLike, q: ArrayLike, x: ArrayLike) -> Array:
+        """The full wave function Ψ(p, q, x), normalised to 1."""
+        return _pointwise(self._wave_function.full, p, q, x) / (4 * np.pi)
+
+    def psi_l(self, l: int, p: ArrayLike, q: ArrayLike) -> Array:
+        """The partial wave ψ_l(p, q)."""
+        return self._projected(self.psi, l, p, q)
+
+    def Psi_l(self, l: int, p: ArrayLike, q: ArrayLike) -> Array:
+        """The partial wave Ψ_l(p, q)."""
+        return self._projected(self.Psi, l, p, q)
+
+    def _projected(self, function: Any, l: int, p: ArrayLike, q: ArrayLike) -> Array:
+        """f_l = 2π √(2l+1) ∫dx P_l(x) f(x)"""
+        from tbsolve.numerics.quadrature import even_legendre
+        from tbsolve.observables.wave_function import forward_rule
+
+        channels = _channel(l) + 1
+        x, w_x = forward_rule(max(channels, self._wave_function.channels))
+        on_x = function(np.asarray(p)[..., None], np.asarray(q)[..., None], x)
+        return 4 * np.pi * on_x @ (w_x * even_legendre(channels, x)[:, -1])
+
+    def F_l(self, l: int, q: ArrayLike) -> Array:
+        """The spectator amplitude F_l(q) of a separable potential."""
+        from tbsolve.observables.amplitudes import spectator_amplitudes
+
+        if not isinstance(self._interaction, SeparableInteraction):
+            raise InputError("only a separable potential has spectator amplitudes")
+        if _channel(l) >= self._state.mesh.channels:
+            raise InputError(f"l = {l} is above lmax = {self.lmax}")
+        state, interaction = self._state, self._interaction
+        return _pointwise(lambda q, *_: spectator_amplitudes(state, interaction, q)[l // 2], q, 0, 0)
+
+    def compute_observables(
+        self, observables: str = "all", transform: str = "bessel", comm: Any = None
+    ) -> None:
+        """Fills `momentum`, `coordinate` and `curves` without solving again."""
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1, "blas"):
+            self._observe(parse_option("observables", observables), parse_option("transform", transform), Team(comm))
+
+    def _observe(self, observables: str, transform: str, team: Team) -> None:
+        if observables == "none":
+            return
+        from tbsolve.observables import coordinate
+        from tbsolve.observables.momentum import MomentumSpace
+
+        start = perf_counter()
+        space = MomentumSpace(self._wave_function, team)
+        self.momentum = space.summary(self._interaction, self.hbar2m)
+        self.curves |= space.curves()
+        if observables == "all":
+            route = coordinate.by_bessel
+            if transform == "direct":
+                from tbsolve.observables.fourier import by_fourier
+
+                route = by_fourier
+            spatial = route(space, *coordinate.spatial_meshes(self._state, self._interaction, space.p))
+            self.coordinate = coordinate.summary(spatial, space, self._interaction, self.hbar2m)
+            self.coordinate["transform"] = transform
+            self.curves |= coordinate.curves(spatial)
+        self.timings["observables"] += perf_counter() - start
+
+
+def _channel(l: int) -> int:
+    if l not in range(0, 1000, 2):
+        raise InputError(f"l must be even and not negative, not {l}")
+    return int(l) // 2
+
+
+def _pointwise(function: Any, p: ArrayLike, q: ArrayLike, x: ArrayLike) -> Array:
+    """Checks the arguments, which compiled code uses as indices."""
+    p, q, x = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in (p, q, x)))
+    if not ((p >= 0) & (p < 1e75) & (q >= 0) & (q < 1e75) & (np.abs(x) <= 1)).all():
+        raise InputError("momenta must be finite and not negative, and x must lie in [-1, 1]")
+    return function(p.ravel(), q.ravel(), x.ravel()).reshape(p.shape)[()]

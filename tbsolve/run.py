@@ -1,0 +1,169 @@
+"""One solve, from settings to a result and its files."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from tbsolve import stack
+from tbsolve.console import Console
+from tbsolve.errors import InputError, NotConverged, TbsolveError
+from tbsolve.numerics.jit import announcing_compilation
+from tbsolve.parallel import Team
+from tbsolve.problem import Problem, make_problem
+from tbsolve.result import Result
+from tbsolve.settings import Settings
+from tbsolve.solver.eigen import slepc_type
+from tbsolve.solver.ladder import Ladder
+from tbsolve.solver.petsc import logged
+from tbsolve.solver.progress import Progress
+from tbsolve.solver.root import check_snes_type
+from tbsolve.storage.atomic import check_writable
+from tbsolve.storage.tables import write_json
+from tbsolve.twobody.dimer import solve_dimer
+
+
+class Runner:
+    """Solves on a team. `petsc_options` are recorded with each result."""
+
+    def __init__(self, team: Team, console: Console, petsc_options: Mapping[str, Any]) -> None:
+        self.team, self.console, self.petsc_options = team, console, petsc_options
+
+    def check_files(self, settings: Settings) -> None:
+        """Before any work, so that no result is lost for want of a place."""
+        paths = [p for p in (settings.json, settings.csv, settings.output, settings.checkpoint) if p]
+        inputs = [settings.potential_file, (settings.potential_function or "").rpartition(":")[0]]
+        places = [Path(p).resolve() for p in (*paths, *filter(None, inputs))]
+        if len(set(places)) < len(places):
+            raise InputError("two options name the same file")
+        self.team.on_root(lambda: [check_writable(path) for path in paths])
+
+    def problem(self, settings: Settings) -> Problem:
+        with self.team.agreeing():
+            return make_problem(settings)
+
+    def solve(self, settings: Settings, neighbour: Result | None = None) -> Result:
+        """Raises NotConverged with the best result, if the accuracy is not reached."""
+        with announcing_compilation(self.console.note):
+            result, failure = self._solve(settings, neighbour)
+            if settings.observables != "none":
+                self.console.progress("observables")
+                with logged("Observables"):
+                    result._observe(settings.observables, settings.transform, self.team)
+        for space in (result.momentum, result.coordinate):
+            if space and abs(space["norm"] - 1) > 1e-3:
+                self.console.warn(f"a norm is {space['norm']:.4f}, not 1: observables are only that good")
+        if failure:
+            error = NotConverged(f"not converged: {failure}")
+            error.result = result
+            raise error
+        return result
+
+    def _solve(self, settings: Settings, neighbour: Result | None) -> tuple[Result, str | None]:
+        start, team = perf_counter(), self.team
+        with team.agreeing():
+            eps_type = "stadler" if settings.eigensolver == "stadler" else slepc_type(settings.state)
+            check_snes_type()
+        problem = self.problem(settings)
+        with logged("Dimer"):
+            dimer = team.on_root(lambda: solve_dimer(problem.interaction, problem.lmax))
+        ladder = Ladder(problem, dimer, team, self.console)
+        progress = ladder.start()
+        if neighbour:
+            distance = ((neighbour.E2 or 0) - neighbour.E3) / neighbour.hbar2m
+            progress = ladder.start(neighbour._state, distance)
+        if settings.checkpoint:
+            progress = self._resume(settings.checkpoint, problem, ladder) or progress
+        setup = perf_counter() - start
+        solution = ladder.solve(progress)
+
+        mesh, unit = solution.state.mesh, problem.hbar2m
+        setup += ladder.setup_seconds
+        result = Result(
+            E3=unit * solution.state.energy,
+            error_estimate=None if solution.error is None else float(unit * solution.error),
+            converged=solution.failure is None,
+            E2=None if dimer.energy is None else unit * dimer.energy,
+            scattering_length=_finite(dimer.scattering_length),
+            effective_range=_finite(dimer.effective_range),
+            eta=float(solution.eta),
+            potential=problem.name,
+            units=dict(zip(("energy", "length"), problem.units, strict=True)),
+            hbar2m=unit,
+            formulation=problem.formulation,
+            kernel=settings.kernel,
+            lmax="inf" if problem.lmax is None else problem.lmax,
+            state=settings.state,
+            mesh={"np": mesh.p.size, "nq": mesh.q.size, "nx": mesh.nx, "pmax": mesh.p.top, "qmax": mesh.q.top},
+            eps_type=eps_type,
+            kernel_applications=ladder.tally.applications,
+            ranks=team.size,
+            timings={
+                "setup": setup,
+                "solve": perf_counter() - start - setup,
+                "observables": 0.0,
+                "kernel": ladder.tally.seconds,
+            },
+            options=settings.as_options() | {k: str(v) for k, v in self.petsc_options.items()},
+            versions=stack.versions(),
+            _state=solution.state,
+            _interaction=problem.interaction,
+        )
+        return result, solution.failure
+
+    def _resume(self, path: str, problem: Problem, ladder: Ladder) -> Progress | None:
+        from tbsolve.storage.checkpoint import Checkpoint, identity
+
+        checkpoint = Checkpoint(path, self.team.on_root(lambda: identity(problem)), self.console.warn)
+        if self.team.rank == 0:
+            ladder.save = checkpoint.write_progress
+        progress = self.team.on_root(checkpoint.read_progress)
+        if progress:
+            self.console.note(f"resuming from {path} at refinement level {progress.level}")
+        return progress
+
+    def write_files(self, settings: Settings, result: Result) -> None:
+        """Tries each file even if one fails."""
+
+        def write() -> None:
+            failures = []
+            for path, writer in (
+                (settings.json, lambda path: write_json(path, result.as_dict())),
+                (settings.output, result.save),
+            ):
+                try:
+                    if path:
+                        writer(path)
+                except TbsolveError as error:
+                    failures.append(str(error))
+            if failures:
+                raise TbsolveError("; ".join(failures))
+
+        self.team.on_root(write)
+
+    def solve_and_write(self, settings: Settings, show: bool = False) -> Result:
+        from tbsolve.report import summary
+
+        self.check_files(settings)
+        failure = None
+        try:
+            result = self.solve(settings)
+        except NotConverged as error:
+            if error.result is None:
+                raise
+            failure, result = error, error.result
+        if show:
+            self.console.show(summary(result))
+        try:
+            self.write_files(settings, result)
+        except TbsolveError as error:
+            error.result = result
+            raise
+        if failure:
+            raise failure
+        return result
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

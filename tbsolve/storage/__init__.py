@@ -1,0 +1,1 @@
+"""Files that tbsolve writes. None ever stands half-written under its final name."""
