@@ -32,4 +32,6 @@ def __getattr__(name: str) -> Any:
     # Lazily, since the command line has to limit BLAS's threads before NumPy loads.
     if name not in __all__:
         raise AttributeError(f"module 'tbsolve' has no attribute {name!r}")
-    return getattr(import_module("tbsolve.potentials.kinds" if "Potential" in name else "tbsolve.api"), name)
+    return getattr(
+        import_module("tbsolve.potentials.kinds" if "Potential" in name else "tbsolve.api"), name
+    )

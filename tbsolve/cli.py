@@ -127,7 +127,11 @@ def _settings(command: str, options: dict[str, "Option"]) -> "Settings":
             except InputError as error:
                 raise InputError(f"{origin}{error}") from None
         # PETSc would ignore it, and the run would answer another question.
-        elif bare in OPTIONS or name.startswith("tb") or name.partition("_")[2] in set(OPTIONS) - _PETSC_ENDINGS:
+        elif (
+            bare in OPTIONS
+            or name.startswith("tb")
+            or name.partition("_")[2] in set(OPTIONS) - _PETSC_ENDINGS
+        ):
             hint = bare if bare in OPTIONS else name.partition("_")[2] or bare
             raise InputError(f"{origin}unknown option -{name}; did you mean -tb_{hint}?")
     return Settings.parse(own, command)
@@ -180,7 +184,9 @@ def _start_petsc(options: dict[str, "Option"]) -> None:
         os.environ.pop(variable, None)
     words = ["-skip_petscrc"]
     for name, value, _ in options.values():
-        words += ["-help"] if name == "help_petsc" else filter(None, (f"-{name}", _for_petsc(value)))
+        words += (
+            ["-help"] if name == "help_petsc" else filter(None, (f"-{name}", _for_petsc(value)))
+        )
     stack.start_petsc(words)
     from tbsolve.solver.petsc import given
 

@@ -3,12 +3,10 @@
 import sys
 from time import perf_counter
 
-_QUIET_SECONDS = 2.0
-
 
 class Console:
-    def __init__(self, rank: int) -> None:
-        self.speaks, self.start = rank == 0, perf_counter()
+    def __init__(self, rank: int, quiet_seconds: float = 2.0) -> None:
+        self.speaks, self.start, self.quiet_seconds = rank == 0, perf_counter(), quiet_seconds
 
     def show(self, text: str = "") -> None:
         if self.speaks:
@@ -24,5 +22,5 @@ class Console:
     def progress(self, text: str) -> None:
         """Silent until the run has turned out to be a long one."""
         elapsed = perf_counter() - self.start
-        if elapsed > _QUIET_SECONDS:
+        if elapsed > self.quiet_seconds:
             self.note(f"[{elapsed:5.0f} s] {text}")

@@ -27,6 +27,10 @@ class NoBoundState(TbsolveError):
 
     exit_code = 3
 
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.two_body: dict[str, float | None] = {}
+
 
 class NotConverged(TbsolveError):
     """The requested accuracy was not reached."""

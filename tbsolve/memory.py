@@ -11,7 +11,9 @@ def _kibibytes(file: str, key: str) -> float:
     return 1024.0 * next(int(line.split()[1]) for line in lines if line.startswith(key))
 
 
-def cgroup_limit(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> float:
+def cgroup_limit(
+    root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")
+) -> float:
     """The tightest limit on this process's control group and its parents, in version 1 or 2."""
     limits = [float("inf")]
     with suppress(OSError):

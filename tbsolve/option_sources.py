@@ -89,7 +89,9 @@ def _from_yaml(text: str, source: str) -> list[Option]:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{source}{line}: not valid YAML: {getattr(error, 'problem', 'bad character')}") from None
+        raise InputError(
+            f"{source}{line}: not valid YAML: {getattr(error, 'problem', 'bad character')}"
+        ) from None
     return [option for document in documents for option in walk(document, "", 0)]
 
 
@@ -109,7 +111,9 @@ def _beside(path: Path, option: Option) -> Option:
     """An input file that is not in the working folder is looked for next to the options file."""
     if option.name not in _FILE_OPTIONS:
         return option
-    file = option.value.rpartition(":")[0] if option.name == "tb_potential_function" else option.value
+    file = (
+        option.value.rpartition(":")[0] if option.name == "tb_potential_function" else option.value
+    )
     if os.path.exists(file) or not os.path.exists(path.parent / file):
         return option
     return option._replace(value=str(path.parent / option.value))
@@ -140,7 +144,9 @@ def _expanded(options: list[Option], parents: tuple[str, ...] = ()) -> Iterator[
 
 def collect(arguments: Sequence[str], operands: list[str] | None = None) -> dict[str, Option]:
     """Reads .petscrc files, the environment, then the command line, with files in their places."""
-    given = _paired(_words(os.environ.get("PETSC_OPTIONS", ""), "PETSC_OPTIONS: "), "PETSC_OPTIONS: ")
+    given = _paired(
+        _words(os.environ.get("PETSC_OPTIONS", ""), "PETSC_OPTIONS: "), "PETSC_OPTIONS: "
+    )
     if text := os.environ.get("PETSC_OPTIONS_YAML"):
         given += _from_yaml(text, "PETSC_OPTIONS_YAML")
     given += _paired(arguments, "", operands)

@@ -69,7 +69,9 @@ class Team:
     def share(self, function: Callable[[slice], T], count: int, block: int) -> list[T]:
         """Calls the function on blocks of range(count), over all ranks and threads, in order."""
         workers = self.size * self.threads
-        parts = [p for p in split(count, workers * -(-count // (block * workers))) if p.stop > p.start]
+        parts = [
+            p for p in split(count, workers * -(-count // (block * workers))) if p.stop > p.start
+        ]
         mine = self.map(function, parts[split(len(parts), self.size)[self.rank]])
         return [value for values in self.gather(mine) for value in values]
 

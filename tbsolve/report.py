@@ -36,7 +36,11 @@ def summary(result: Result) -> str:
     mesh, timings = result.mesh, result.timings
     scale = result.options["tb_scale"]
     kernel = "t-driven" if result.kernel == "t" else "V-driven"
-    a = "infinite" if result.scattering_length is None else f"{result.scattering_length:.7g} {length}"
+    a = (
+        "infinite"
+        if result.scattering_length is None
+        else f"{result.scattering_length:.7g} {length}"
+    )
     remark = "  (pinned mesh: no error estimate)" if result.error_estimate is None else ""
     rows = [
         ("potential", f"{result.potential}{'' if float(scale) == 1 else f' × {scale}'}, "
@@ -57,7 +61,9 @@ def summary(result: Result) -> str:
 
 def _observables(result: Result) -> str:
     energy, length = result.units["energy"], result.units["length"]
-    spaces = {name: getattr(result, name) for name in ("momentum", "coordinate") if getattr(result, name)}
+    spaces = {
+        name: getattr(result, name) for name in ("momentum", "coordinate") if getattr(result, name)
+    }
     lines = [
         ("H0", f"<H0> [{energy}]", "#.9g"),
         ("V", f"<V> [{energy}]", "#.9g"),
@@ -74,5 +80,7 @@ def _observables(result: Result) -> str:
         if any(key in space for space in spaces.values()):
             rows.append([label, *(cell(space.get(key), form) for space in spaces.values())])
     for l in range(0, 13, 2):
-        rows.append([f"P_{l} [%]", *(f"{space['weights'][str(l)]:.7f}" for space in spaces.values())])
+        rows.append(
+            [f"P_{l} [%]", *(f"{space['weights'][str(l)]:.7f}" for space in spaces.values())]
+        )
     return table(rows)

@@ -106,7 +106,9 @@ class Result:
         if _channel(l) >= self._state.mesh.channels:
             raise InputError(f"l = {l} is above lmax = {self.lmax}")
         state, interaction = self._state, self._interaction
-        return _pointwise(lambda q, *_: spectator_amplitudes(state, interaction, q)[l // 2], q, 0, 0)
+        return _pointwise(
+            lambda q, *_: spectator_amplitudes(state, interaction, q)[l // 2], q, 0, 0
+        )
 
     def compute_observables(
         self, observables: str = "all", transform: str = "bessel", comm: Any = None
@@ -115,7 +117,11 @@ class Result:
         from threadpoolctl import threadpool_limits
 
         with threadpool_limits(1, "blas"):
-            self._observe(parse_option("observables", observables), parse_option("transform", transform), Team(comm))
+            self._observe(
+                parse_option("observables", observables),
+                parse_option("transform", transform),
+                Team(comm),
+            )
 
     def _observe(self, observables: str, transform: str, team: Team) -> None:
         if observables == "none":
@@ -133,7 +139,9 @@ class Result:
                 from tbsolve.observables.fourier import by_fourier
 
                 route = by_fourier
-            spatial = route(space, *coordinate.spatial_meshes(self._state, self._interaction, space.p))
+            spatial = route(
+                space, *coordinate.spatial_meshes(self._state, self._interaction, space.p)
+            )
             self.coordinate = coordinate.summary(spatial, space, self._interaction, self.hbar2m)
             self.coordinate["transform"] = transform
             self.curves |= coordinate.curves(spatial)

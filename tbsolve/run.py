@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from tbsolve import stack
 from tbsolve.console import Console
-from tbsolve.errors import InputError, NotConverged, TbsolveError
+from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.numerics.jit import announcing_compilation
 from tbsolve.parallel import Team
 from tbsolve.problem import Problem, make_problem
+from tbsolve.report import summary
 from tbsolve.result import Result
 from tbsolve.settings import Settings
 from tbsolve.solver.eigen import slepc_type
@@ -20,7 +22,7 @@ from tbsolve.solver.petsc import logged
 from tbsolve.solver.progress import Progress
 from tbsolve.solver.root import check_snes_type
 from tbsolve.storage.atomic import check_writable
-from tbsolve.storage.tables import write_json
+from tbsolve.storage.tables import write_csv, write_json
 from tbsolve.twobody.dimer import solve_dimer
 
 
@@ -32,7 +34,9 @@ class Runner:
 
     def check_files(self, settings: Settings) -> None:
         """Before any work, so that no result is lost for want of a place."""
-        paths = [p for p in (settings.json, settings.csv, settings.output, settings.checkpoint) if p]
+        paths = [
+            p for p in (settings.json, settings.csv, settings.output, settings.checkpoint) if p
+        ]
         inputs = [settings.potential_file, (settings.potential_function or "").rpartition(":")[0]]
         places = [Path(p).resolve() for p in (*paths, *filter(None, inputs))]
         if len(set(places)) < len(places):
@@ -43,8 +47,22 @@ class Runner:
         with self.team.agreeing():
             return make_problem(settings)
 
-    def solve(self, settings: Settings, neighbour: Result | None = None) -> Result:
-        """Raises NotConverged with the best result, if the accuracy is not reached."""
+    def quiet(self) -> "Runner":
+        """For a command that reports its own progress."""
+        return Runner(
+            self.team, Console(self.team.rank, quiet_seconds=math.inf), self.petsc_options
+        )
+
+    def solve(self, settings: Settings) -> Result:
+        result, failure = self.best_effort(settings)
+        if failure:
+            raise failure
+        return result
+
+    def best_effort(
+        self, settings: Settings, neighbour: Result | None = None
+    ) -> tuple[Result, NotConverged | None]:
+        """The best value, and the reason if it lacks the requested accuracy."""
         with announcing_compilation(self.console.note):
             result, failure = self._solve(settings, neighbour)
             if settings.observables != "none":
@@ -53,17 +71,21 @@ class Runner:
                     result._observe(settings.observables, settings.transform, self.team)
         for space in (result.momentum, result.coordinate):
             if space and abs(space["norm"] - 1) > 1e-3:
-                self.console.warn(f"a norm is {space['norm']:.4f}, not 1: observables are only that good")
-        if failure:
-            error = NotConverged(f"not converged: {failure}")
-            error.result = result
-            raise error
-        return result
+                self.console.warn(
+                    f"a norm is {space['norm']:.4f}, not 1: observables are only that good"
+                )
+        if failure is None:
+            return result, None
+        error = NotConverged(f"not converged: {failure}")
+        error.result = result
+        return result, error
 
     def _solve(self, settings: Settings, neighbour: Result | None) -> tuple[Result, str | None]:
         start, team = perf_counter(), self.team
         with team.agreeing():
-            eps_type = "stadler" if settings.eigensolver == "stadler" else slepc_type(settings.state)
+            eps_type = (
+                "stadler" if settings.eigensolver == "stadler" else slepc_type(settings.state)
+            )
             check_snes_type()
         problem = self.problem(settings)
         with logged("Dimer"):
@@ -76,17 +98,25 @@ class Runner:
         if settings.checkpoint:
             progress = self._resume(settings.checkpoint, problem, ladder) or progress
         setup = perf_counter() - start
-        solution = ladder.solve(progress)
+        unit = problem.hbar2m
+        two_body: dict[str, Any] = {
+            "E2": None if dimer.energy is None else unit * dimer.energy,
+            "scattering_length": _finite(dimer.scattering_length),
+            "effective_range": _finite(dimer.effective_range),
+        }
+        try:
+            solution = ladder.solve(progress)
+        except NoBoundState as error:
+            error.two_body = two_body
+            raise
 
-        mesh, unit = solution.state.mesh, problem.hbar2m
+        mesh = solution.state.mesh
         setup += ladder.setup_seconds
         result = Result(
             E3=unit * solution.state.energy,
             error_estimate=None if solution.error is None else float(unit * solution.error),
             converged=solution.failure is None,
-            E2=None if dimer.energy is None else unit * dimer.energy,
-            scattering_length=_finite(dimer.scattering_length),
-            effective_range=_finite(dimer.effective_range),
+            **two_body,
             eta=float(solution.eta),
             potential=problem.name,
             units=dict(zip(("energy", "length"), problem.units, strict=True)),
@@ -95,7 +125,13 @@ class Runner:
             kernel=settings.kernel,
             lmax="inf" if problem.lmax is None else problem.lmax,
             state=settings.state,
-            mesh={"np": mesh.p.size, "nq": mesh.q.size, "nx": mesh.nx, "pmax": mesh.p.top, "qmax": mesh.q.top},
+            mesh={
+                "np": mesh.p.size,
+                "nq": mesh.q.size,
+                "nx": mesh.nx,
+                "pmax": mesh.p.top,
+                "qmax": mesh.q.top,
+            },
             eps_type=eps_type,
             kernel_applications=ladder.tally.applications,
             ranks=team.size,
@@ -115,7 +151,9 @@ class Runner:
     def _resume(self, path: str, problem: Problem, ladder: Ladder) -> Progress | None:
         from tbsolve.storage.checkpoint import Checkpoint, identity
 
-        checkpoint = Checkpoint(path, self.team.on_root(lambda: identity(problem)), self.console.warn)
+        checkpoint = Checkpoint(
+            path, self.team.on_root(lambda: identity(problem)), self.console.warn
+        )
         if self.team.rank == 0:
             ladder.save = checkpoint.write_progress
         progress = self.team.on_root(checkpoint.read_progress)
@@ -142,17 +180,14 @@ class Runner:
 
         self.team.on_root(write)
 
-    def solve_and_write(self, settings: Settings, show: bool = False) -> Result:
-        from tbsolve.report import summary
+    def write_records(self, settings: Settings, records: list[dict[str, Any]]) -> None:
+        for path, writer in ((settings.json, write_json), (settings.csv, write_csv)):
+            if path:
+                self.team.on_root(partial(writer, path, records))
 
+    def solve_and_write(self, settings: Settings, show: bool = False) -> Result:
         self.check_files(settings)
-        failure = None
-        try:
-            result = self.solve(settings)
-        except NotConverged as error:
-            if error.result is None:
-                raise
-            failure, result = error, error.result
+        result, failure = self.best_effort(settings)
         if show:
             self.console.show(summary(result))
         try:

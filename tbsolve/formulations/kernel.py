@@ -74,7 +74,9 @@ class Kernel:
         points = self.exchange.s.size
         threads = max(1, min(team.threads, points // _THREAD_POINTS))
         count = min(len(q), threads * ceil(points / BLOCK_POINTS / threads))
-        self.blocks = [_Block(rows, q[rows], None) for rows in (split(len(q), count) if count else [])]
+        self.blocks = [
+            _Block(rows, q[rows], None) for rows in (split(len(q), count) if count else [])
+        ]
         with team.agreeing():
             if store_tables:
                 tables = team.map(self._table, self.blocks)

@@ -84,7 +84,10 @@ class SeparablePair:
         self.g = g / self.norms[:, None]
         self.strengths = (interaction.strengths * self.norms**2)[:, None]
         binding = -self.strengths[:, 0] * (self.g**2 @ self.p**-2) > 1
-        blocks = (s * np.outer(g, g) for s, g in zip(self.strengths[binding], self.g[binding], strict=True))
+        blocks = (
+            s * np.outer(g, g)
+            for s, g in zip(self.strengths[binding], self.g[binding], strict=True)
+        )
         levels = [lowest_level(diagonalised(V, self.p, shift)[0], shift) for V in blocks]
         self.threshold = min([0.0, *levels])
 

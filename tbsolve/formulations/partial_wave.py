@@ -55,7 +55,9 @@ class PartialWave(Formulation):
         cell[pi1 > p.top] = -1
         first_block, cell, filled, place = _blocks(cell.reshape(len(q), -1), p.size + 1)
         recurrence = even_legendre_recurrence(self.mesh.channels)
-        return Table(first_block, cell, filled, place, offset.take(place), c1.take(place) ** 2, recurrence)
+        return Table(
+            first_block, cell, filled, place, offset.take(place), c1.take(place) ** 2, recurrence
+        )
 
     def gather(self, table: Table, chi: Array, s: Array) -> None:
         _gather(*table, stencils.padded(chi / self.mesh.p.measure), s)

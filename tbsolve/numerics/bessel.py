@@ -8,6 +8,8 @@ from tbsolve.numerics.jit import compiled, inlined
 # In radians per mesh step: where the window falls to ½ (aliasing is at 2π), and to 1e-9.
 WINDOW = 4.2
 WINDOW_END = 2.2 * WINDOW
+# A transform holds the window once, not squared as V does, so it has to close earlier.
+TRANSFORM_MARGIN = 1.4
 
 
 @inlined

@@ -29,6 +29,11 @@ def compiled(function: Callable[..., Any]) -> Any:
     return numba.njit(**_OPTIONS)(function)
 
 
+def cache_folder() -> str | None:
+    path = compiled(lambda: None).stats.cache_path
+    return None if path is None else str(path)
+
+
 def _private_folder() -> Path:
     folder = Path(tempfile.gettempdir(), f"tbsolve-cache-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)

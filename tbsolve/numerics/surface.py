@@ -101,7 +101,9 @@ def _gather(corner: Array, p_offset: Array, theta_offset: Array, f: Array, out: 
             if start >= 0:
                 for k in range(WIDTH):
                     value = value + load(f, start + k * width) * item(weights, k * LANES + lane)
-            out[np.uintp(first + lane)] = total(value * _theta_weights(item(theta_offset, first + lane)))
+            out[np.uintp(first + lane)] = total(
+                value * _theta_weights(item(theta_offset, first + lane))
+            )
 
 
 @compiled

@@ -20,7 +20,9 @@ def by_quadrature(state: State, interaction: SeparableInteraction, q: Array) -> 
 
     def vertex(first: Array, second: Array) -> Array:
         pi1, c1 = shifted(first, second, x)
-        return interaction.form_factors(waves, pi1) * np.moveaxis(even_legendre(len(waves), c1), -1, 0)
+        return interaction.form_factors(waves, pi1) * np.moveaxis(
+            even_legendre(len(waves), c1), -1, 0
+        )
 
     # χ_l(p, q) = g_l(p) Δ_l F_l(q)
     g = interaction.form_factors(waves, mesh.p.points)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbsolve.formulations.jacobi import SPECTATOR, partial_waves
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.bessel import WINDOW_END, windowed_bessel
+from tbsolve.numerics.bessel import TRANSFORM_MARGIN, WINDOW_END, windowed_bessel
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import gauss_panels, subdivided
 from tbsolve.observables.momentum import MomentumSpace, percentages
@@ -65,7 +65,9 @@ def spatial_meshes(state: State, interaction: Interaction, p: Grid) -> tuple[Rad
 
 def bessel_matrices(l: int, k: Grid, s: Radii) -> tuple[Array, Array]:
     """f(k) to √(2/π) ∫k²dk j_l(ks) f(k), and to its derivative, as [k, s] with the measures."""
-    j, j_next = windowed_bessel(np.array([l, l + 1]), k.points, k.weights, s.points)
+    j, j_next = windowed_bessel(
+        np.array([l, l + 1]), k.points, TRANSFORM_MARGIN * k.weights, s.points
+    )
     measure = np.sqrt(2 / np.pi) * np.outer(k.measure, s.measure)
     return j * measure, (l / s.points * j - k.points[:, None] * j_next) * measure
 
@@ -76,7 +78,10 @@ def by_bessel(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
 
     def wave(part: slice) -> tuple[Array, float, float]:
         n, l = part.start, 2 * part.start
-        (to_r, to_dr), (to_rho, to_drho) = bessel_matrices(l, space.p, r), bessel_matrices(l, space.q, rho)
+        (to_r, to_dr), (to_rho, to_drho) = (
+            bessel_matrices(l, space.p, r),
+            bessel_matrices(l, space.q, rho),
+        )
         halfway = to_rho.T @ space.Psi[:, n]
         Psi, H0 = halfway @ to_r, 0.0
         if n < space.psi.shape[1]:
@@ -94,7 +99,9 @@ def by_bessel(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
     return Spatial(r, rho, Psi, np.einsum("alr,alr->ar", Psi, Psi), sum(H0), sum(norms))
 
 
-def _potential_energy(spatial: Spatial, interaction: Interaction, p: Grid, channels: int) -> float | None:
+def _potential_energy(
+    spatial: Spatial, interaction: Interaction, p: Grid, channels: int
+) -> float | None:
     Psi = spatial.Psi[:, :channels]
     if isinstance(interaction, LocalInteraction):
         return 3 * float(np.einsum("alr,alr->r", Psi, Psi) @ interaction(spatial.r.points))
@@ -103,10 +110,14 @@ def _potential_energy(spatial: Spatial, interaction: Interaction, p: Grid, chann
     waves = partial_waves(channels)
     g = interaction.form_factors(waves, p.points) * p.measure
     spatial_g = np.array([g[n] @ bessel_matrices(l, p, spatial.r)[0] for n, l in enumerate(waves)])
-    return 3 * float((np.einsum("alr,lr->al", Psi, spatial_g) ** 2).sum(axis=0) @ interaction.strengths)
+    return 3 * float(
+        (np.einsum("alr,lr->al", Psi, spatial_g) ** 2).sum(axis=0) @ interaction.strengths
+    )
 
 
-def summary(spatial: Spatial, space: MomentumSpace, interaction: Interaction, hbar2m: float) -> dict[str, Any]:
+def summary(
+    spatial: Spatial, space: MomentumSpace, interaction: Interaction, hbar2m: float
+) -> dict[str, Any]:
     """Nothing is renormalised here, so a loss of norm shows in every value."""
     in_r, in_rho = spatial.density.sum(axis=0), spatial.density.sum(axis=1)
     r_mean, rho_mean = float(in_r @ spatial.r.points), float(in_rho @ spatial.rho.points)

@@ -8,37 +8,60 @@ The integral over x is of Filon's type: f is a polynomial on each panel, and the
 oscillating factor is integrated exactly.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 from scipy.special import gammaincc
 
 from tbsolve.formulations.jacobi import SPECTATOR
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.bessel import WINDOW, windowed_bessel
+from tbsolve.numerics.bessel import TRANSFORM_MARGIN, WINDOW, windowed_bessel
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss, gauss_panels
 from tbsolve.observables.coordinate import Radii, Spatial
 from tbsolve.observables.momentum import MomentumSpace
 
-_ORDER = 12
+_STEP = 0.045
+_ORDER = 10
 # Functions are even in x, and Ψ peaks at x = 1.
-_EDGES = np.cos([np.pi / 2, 1.05, 0.55, 0.17, 0])
+_EDGES = np.cos([np.pi / 2, 1.1, 0.65, 0.25, 0])
 X, W_X = gauss_panels(_EDGES, _ORDER)
 _CENTRES, _HALVES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES) / 2
 _NODES = 2 * gauss(_ORDER)[0] - 1
 _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))
 
 
+def _interpolation(x: Array) -> csr_array:
+    """[x, node]: the panels' polynomials at other points of (0, 1)."""
+    panel = np.clip(np.searchsorted(_EDGES, x) - 1, 0, len(_HALVES) - 1)
+    weights = legendre.legvander((x - _CENTRES[panel]) / _HALVES[panel], _ORDER - 1) @ _TO_SERIES
+    columns = panel[:, None] * _ORDER + np.arange(_ORDER)
+    return csr_array(
+        (weights.ravel(), columns.ravel(), np.arange(len(x) + 1) * _ORDER), (len(x), len(X))
+    )
+
+
+# Functions go onto the panels by least squares on a finer rule. Sampling them would alias
+# the structure that is too fine for the panels into the result; this way it is only lost.
+_FINE, _W_FINE = gauss_panels(_EDGES, 2 * _ORDER + 4)
+_TO_FINE = _interpolation(_FINE).toarray()
+_FROM_FINE = _TO_FINE.T * _W_FINE / W_X[:, None]
+
+
+@cache
 def _azimuthal_mean() -> Array:
-    """[(μ, x), node]: takes f on the nodes to its mean over φ."""
-    sine = np.sqrt(1 - X**2)
-    phi = (np.arange(96) + 0.5) * np.pi / 96
-    cosine = np.abs(np.outer(X, X)[..., None] + np.outer(sine, sine)[..., None] * np.cos(phi))
-    panel = np.clip(np.searchsorted(_EDGES, cosine) - 1, 0, len(_HALVES) - 1)
-    weights = legendre.legvander((cosine - _CENTRES[panel]) / _HALVES[panel], _ORDER - 1) @ _TO_SERIES
-    means = [(weights * (panel == n)[..., None]).mean(axis=2) for n in range(len(_HALVES))]
-    return np.concatenate(means, axis=-1).reshape(-1, len(X))
+    """[μ, node, x]: takes f on the nodes to its mean over φ."""
+    sine = np.sqrt(1 - _FINE**2)
+    along, across = np.outer(_FINE, _FINE).ravel(), np.outer(sine, sine).ravel()
+    phis = (np.arange(128) + 0.5) * np.pi / 128
+    mean = np.zeros((len(along), len(X)))
+    for phi in phis:
+        mean += _interpolation(np.abs(along + across * np.cos(phi))).toarray() / len(phis)
+    mean = mean.reshape(len(_FINE), len(_FINE), len(X))
+    return np.einsum("ma,xb,abn->mnx", _FROM_FINE, _FROM_FINE, mean, optimize=True).copy()
 
 
 def filon_weights(k: Array, s: Array) -> Array:
@@ -60,7 +83,7 @@ class FourierStep:
     """Takes f[a, x, k] to f̃[a, μ, s] and its derivative in s; both carry their measure."""
 
     def __init__(self, k: Grid, s: Radii) -> None:
-        window = gammaincc(8, 8 * (np.outer(k.weights, s.points) / WINDOW) ** 2)
+        window = gammaincc(8, 8 * (TRANSFORM_MARGIN * np.outer(k.weights, s.points) / WINDOW) ** 2)
         # Beyond the window nothing is left, so each band of s needs only the lower k.
         self.bands = [
             (band, int(np.count_nonzero(window[:, band.start] > 1e-12)))
@@ -72,12 +95,13 @@ class FourierStep:
             factor = np.sqrt(2 / np.pi) * (window * np.outer(k.measure, s.measure))[:live, band]
             weights = (filon_weights(k.points[:live], s.points[band]) * factor).transpose(1, 0, 2)
             slope = -np.outer(k.points[:live], X)[..., None] * weights.imag
-            self.kernels.append([w.reshape(live * len(X), factor.shape[1]).copy() for w in (weights.real, slope)])
+            self.kernels.append(
+                [w.reshape(live * len(X), factor.shape[1]).copy() for w in (weights.real, slope)]
+            )
 
     def __call__(self, f: Array, derivative: bool = False) -> Array:
         """The value, and on request the derivative, along a new first axis."""
-        mean = self.mean.reshape(len(X), len(X), len(X)).transpose(0, 2, 1)
-        averaged = (f.transpose(0, 2, 1)[:, None] @ mean).reshape(len(f) * len(X), -1)
+        averaged = (f.transpose(0, 2, 1)[:, None] @ self.mean).reshape(len(f) * len(X), -1)
         out = np.empty((1 + derivative, len(averaged), self.size))
         for (band, live), kernels in zip(self.bands, self.kernels, strict=True):
             for order in range(len(out)):
@@ -91,10 +115,14 @@ def _angular_derivative() -> Array:
 
 
 def by_fourier(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
-    p, q, team = space.p, space.q, space.team
-    Psi = space.wave_function.full_on(p.points, q.points, X, team)
-    Psi *= q.measure[:, None, None] * p.measure / np.sqrt(space.faddeev_norm)
-    psi = even_legendre(space.psi.shape[1], X) @ space.psi
+    wave_function, team = space.wave_function, space.team
+    p, q = wave_function.grids(_STEP)
+    measure = q.measure[:, None, None] * p.measure / np.sqrt(space.faddeev_norm)
+    waves = _FROM_FINE @ even_legendre(wave_function.channels, _FINE)
+    psi = (
+        waves[:, : space.psi.shape[1]] @ wave_function.component_waves(p.points, q.points) * measure
+    )
+    Psi = _FROM_FINE @ wave_function.full_on(p.points, q.points, _FINE, team) * measure
 
     def halfway(f: Array) -> Array:
         """[q, x, p] to [value or derivative, ρ, μ, p]"""
@@ -106,7 +134,7 @@ def by_fourier(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
     intermediate_norm = float(W_X @ np.einsum("axp,axp->x", Psi[0], Psi[0]))
 
     step, d_theta = FourierStep(p, r), _angular_derivative()
-    projector = even_legendre(max(space.psi.shape[1], 13), X).T * W_X
+    projector = waves.T * W_X
 
     def finish(part: slice) -> tuple[Array, Array, float]:
         (f, f_r), (F, F_r) = step(psi[0, part], True), step(Psi[0, part], True)
@@ -118,5 +146,7 @@ def by_fourier(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
         )
         return projector @ F, W_X @ F**2, 3 * float(np.sum(W_X @ gradients))
 
-    waves, density, H0 = zip(*team.share(finish, len(rho.points), 8), strict=True)
-    return Spatial(r, rho, np.concatenate(waves), np.concatenate(density), sum(H0), intermediate_norm)
+    projected, density, H0 = zip(*team.share(finish, len(rho.points), 8), strict=True)
+    return Spatial(
+        r, rho, np.concatenate(projected), np.concatenate(density), sum(H0), intermediate_norm
+    )

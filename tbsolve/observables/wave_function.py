@@ -61,7 +61,9 @@ class WaveFunction:
         """4π Ψ on a product mesh, as [q, x, p]."""
         values = even_legendre(self.state.mesh.channels, x) @ self.component_waves(p, q)
         _ = self._chi  # built once, before the threads need it
-        rows = team.share(lambda part: self._permuted(p, q[part, None, None], x[:, None]), len(q), 2)
+        rows = team.share(
+            lambda part: self._permuted(p, q[part, None, None], x[:, None]), len(q), 2
+        )
         values += np.concatenate(rows)
         return values
 

@@ -28,7 +28,9 @@ class Shortfall(NamedTuple):
 class Branch:
     """State n is where the (n+1)-th physical eigenvalue crosses 1."""
 
-    def __init__(self, shell: Shell, eigensolver: Eigensolver, state: int, warm: State | None) -> None:
+    def __init__(
+        self, shell: Shell, eigensolver: Eigensolver, state: int, warm: State | None
+    ) -> None:
         self.shell, self.kernel, self.eigensolver = shell, shell.kernel, eigensolver
         self.state, self._warm = state, warm
         self.vector: Array | None = None
@@ -43,7 +45,9 @@ class Branch:
         p, q = mesh.p.points, mesh.q.points[rows]
         waves = np.zeros((len(q), mesh.channels, len(p)))
         # The paper's ψ = 1/((c + p²)(c + q²)), with c from this problem's scales.
-        waves[:, 0] = 1 / (mesh.q.soft**2 + q[:, None] ** 2) ** 2 / (1 + (p / mesh.p.top) ** 2 * 1e3)
+        waves[:, 0] = (
+            1 / (mesh.q.soft**2 + q[:, None] ** 2) ** 2 / (1 + (p / mesh.p.top) ** 2 * 1e3)
+        )
         trial = self.shell.unit(self.kernel.vector(waves))
         if self._warm is None:
             return trial

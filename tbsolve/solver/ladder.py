@@ -38,7 +38,9 @@ class Ladder:
         self.save: Callable[[Progress], None] | None = None
         self.plan, self.tally = Plan(problem, dimer), Tally()
         self.setup_seconds = 0.0
-        self.memory = 1e9 * (self.settings.memory or 0) or min(team.gather(available_bytes(team.ranks_on_node)))
+        self.memory = 1e9 * (self.settings.memory or 0) or min(
+            team.gather(available_bytes(team.ranks_on_node))
+        )
         self.eigensolver: Eigensolver = Slepc(40 if problem.interaction.hard_core else 8)
         if self.settings.eigensolver == "stadler":
             self.eigensolver = stadler
@@ -91,7 +93,9 @@ class Ladder:
             free = self._level(pinned_cutoffs=False)
             estimate += abs((free.energy or self.plan.dimer.threshold) - root.energy)
             if estimate > rtol * -root.energy:
-                failure = "the pinned cutoff is too low for -tb_rtol; raise it, or pin the counts too"
+                failure = (
+                    "the pinned cutoff is too low for -tb_rtol; raise it, or pin the counts too"
+                )
         return Solution(state, root.eta, estimate, failure)
 
     def _climb(self, rtol: float) -> float:
@@ -113,7 +117,11 @@ class Ladder:
             elif rungs[-1].solver_error > max(rtol, self.settings.rtol) * -energy:
                 raise NotConverged("the -eps_ and -snes_ tolerances, or rounding, prevent -tb_rtol")
             # A state must also be clear of the threshold, which moves with the mesh.
-            elif estimate is not None and estimate <= rtol * -energy and self._is_bound(energy, estimate):
+            elif (
+                estimate is not None
+                and estimate <= rtol * -energy
+                and self._is_bound(energy, estimate)
+            ):
                 return estimate
             progress.rungs = rungs
             if progress.level == LAST_LEVEL:
@@ -172,7 +180,9 @@ class Ladder:
             raise NotConverged("the -eps_ and -snes_ tolerances prevent -tb_rtol")
         rough = self.plan.dimer.threshold - progress.design
         if abs(root.energy - rough) > 0.02 * -rough:
-            self.console.warn(f"the pinned mesh is too coarse: E3 is close to {rough * self.problem.hbar2m:.3g}")
+            self.console.warn(
+                f"the pinned mesh is too coarse: E3 is close to {rough * self.problem.hbar2m:.3g}"
+            )
         return Solution(progress.state, root.eta, None)
 
     def _polish(self) -> Root:
@@ -195,19 +205,25 @@ class Ladder:
         self._release()
         progress, rtol = self.progress, self.settings.rtol
         store_tables = self._check_memory(mesh, NotConverged)
-        self.console.progress(f"mesh {mesh}" + ("" if store_tables else "; tables are computed on the fly"))
+        self.console.progress(
+            f"mesh {mesh}" + ("" if store_tables else "; tables are computed on the fly")
+        )
         self._save()
         start = perf_counter()
         kappa = self.plan.binding_momentum(progress.design)
         shift = kappa * self.plan.k - 2 * self.plan.dimer.threshold
         with logged("PairSetUp"):
             make = FORMULATIONS[self.problem.formulation]
-            formulation = make(self.problem.interaction, mesh, shift, self.settings.kernel, self.team)
+            formulation = make(
+                self.problem.interaction, mesh, shift, self.settings.kernel, self.team
+            )
         with logged("Tables"):
             kernel = Kernel(formulation, self.settings.kernel, self.team, store_tables, logged)
         self.setup_seconds += perf_counter() - start
 
-        branch = Branch(Shell(kernel, self.tally), self.eigensolver, self.settings.state, progress.state)
+        branch = Branch(
+            Shell(kernel, self.tally), self.eigensolver, self.settings.state, progress.state
+        )
         self._finder = RootFinder(branch, self._on_step)
         accuracy = min(rtol / 100, 1e-7)
         shortfall = self._finder.approach(progress.distance, floor, 0.03 * sqrt(accuracy))

@@ -102,7 +102,10 @@ class Shell:
     def __init__(self, kernel: Kernel, tally: Tally) -> None:
         self.kernel, self.tally, self.guard = kernel, tally, Guard()
         self.comm = kernel.team.comm
-        self.sizes = (int(np.prod(kernel.shape)), kernel.mesh.q.size * int(np.prod(kernel.shape[1:])))
+        self.sizes = (
+            int(np.prod(kernel.shape)),
+            kernel.mesh.q.size * int(np.prod(kernel.shape[1:])),
+        )
         self.mat = PETSc.Mat().createPython((self.sizes, self.sizes), self, comm=self.comm)
         self.mat.setUp()
 

@@ -75,7 +75,11 @@ class RootFinder:
                 step = max(-_LONGEST_STEP, min(_LONGEST_STEP, step)) if found.eta > 0.3 else -2
             shallow, deep = (x, deep) if step > 0 else (shallow, x)
             if deep <= lowest:
-                return found if isinstance(found, Shortfall) else Shortfall(self.branch.states, found.eta)
+                return (
+                    found
+                    if isinstance(found, Shortfall)
+                    else Shortfall(self.branch.states, found.eta)
+                )
             if deep - shallow < 1e-6:
                 break
             x = max(x + step if shallow < x + step < deep else (shallow + deep) / 2, lowest)
@@ -92,7 +96,9 @@ class RootFinder:
                 break
         return self._root()
 
-    def _snes(self, follow: Callable[[float, float], Diagnosis | Shortfall], rtol: float, tolerance: float) -> None:
+    def _snes(
+        self, follow: Callable[[float, float], Diagnosis | Shortfall], rtol: float, tolerance: float
+    ) -> None:
         """The unknown and the residual are both scaled to relative changes of E."""
         team, x0 = self.branch.kernel.team, self.x
         size = abs(self._energy(x0))
@@ -140,5 +146,9 @@ class RootFinder:
             reason = snes.getConvergedReason()
         # A line search gives up at the level of rounding errors, which is no failure.
         if reason < 0 and abs(self.last.eta - 1) > 100 * rtol * eta_per_residual:
-            names = {code: name for name, code in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
+            names = {
+                code: name
+                for name, code in vars(PETSc.SNES.ConvergedReason).items()
+                if name.isupper()
+            }
             raise NotConverged(f"the root finder stopped with {names.get(reason, reason)}")

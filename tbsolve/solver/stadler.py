@@ -31,7 +31,9 @@ def stadler(shell: Shell, start: Array, count: int, tolerance: float) -> list[Ei
     raise NotConverged("the subspace projection did not converge; try -tb_eigensolver slepc")
 
 
-def _project(shell: Shell, basis: list[Any], count: int, tolerance: float) -> tuple[list[Eigenpair], bool]:
+def _project(
+    shell: Shell, basis: list[Any], count: int, tolerance: float
+) -> tuple[list[Eigenpair], bool]:
     most = min(_BASIS + 4 * count, shell.sizes[1])
     small = np.zeros((most + 1, most))
     for n in range(1, most + 1):
@@ -39,7 +41,9 @@ def _project(shell: Shell, basis: list[Any], count: int, tolerance: float) -> tu
         basis.append(image)
         shell.guard.run(shell.mat.mult, basis[n - 1], image)
         for _ in range(2):  # the second pass removes what rounding left
-            overlaps = shell.kernel.team.sum(np.array([v.array_r @ image.array_r for v in basis[:n]]))
+            overlaps = shell.kernel.team.sum(
+                np.array([v.array_r @ image.array_r for v in basis[:n]])
+            )
             image.maxpy(-overlaps, basis[:n])
             small[:n, n - 1] += overlaps
         small[n, n - 1] = image.normalize()
@@ -50,7 +54,9 @@ def _project(shell: Shell, basis: list[Any], count: int, tolerance: float) -> tu
         if converged:
             break
     pairs = [
-        Eigenpair(values[i], sum(c * v.array_r for c, v in zip(vectors[:, i].real, basis, strict=False)))
+        Eigenpair(
+            values[i], sum(c * v.array_r for c, v in zip(vectors[:, i].real, basis, strict=False))
+        )
         for i in wanted
     ]
     return pairs, converged

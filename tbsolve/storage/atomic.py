@@ -46,9 +46,15 @@ def make_folder(path: str) -> Path:
 @contextmanager
 def _signals_deferred() -> Iterator[None]:
     """SIGTERM and Ctrl-C wait until the file is safe."""
-    kinds = (signal.SIGTERM, signal.SIGINT) if threading.current_thread() is threading.main_thread() else ()
+    kinds = (
+        (signal.SIGTERM, signal.SIGINT)
+        if threading.current_thread() is threading.main_thread()
+        else ()
+    )
     caught: list[int] = []
-    handlers = {kind: signal.getsignal(kind) for kind in kinds if signal.getsignal(kind) is not None}
+    handlers = {
+        kind: signal.getsignal(kind) for kind in kinds if signal.getsignal(kind) is not None
+    }
     for kind in handlers:
         signal.signal(kind, lambda number, _: caught.append(number))
     try:

@@ -57,7 +57,9 @@ class Checkpoint:
                 state = hdf5.get_state(file["state"]) if "state" in file else None
         except InputError as error:
             raise InputError(f"{error}; it was left untouched") from None
-        different = [name for name, ours in self.identity.items() if not _same(ours, theirs.get(name))]
+        different = [
+            name for name, ours in self.identity.items() if not _same(ours, theirs.get(name))
+        ]
         if different:
             raise InputError(
                 f"{path} is a checkpoint of another problem ({', '.join(different)} differ); "
@@ -86,7 +88,9 @@ class Checkpoint:
         if stored is None:
             return None
         content, state = stored
-        return Progress(**content | {"rungs": [Rung(*rung) for rung in content["rungs"]], "state": state})
+        return Progress(
+            **content | {"rungs": [Rung(*rung) for rung in content["rungs"]], "state": state}
+        )
 
     def write_progress(self, progress: Progress) -> None:
         self.write({k: v for k, v in vars(progress).items() if k != "state"}, progress.state)

@@ -67,7 +67,9 @@ def put_state(group: h5py.Group, state: State) -> None:
     put_arrays(group, {"l": partial_waves(mesh.channels), "chi": state.chi})
     for name, grid in (("p", mesh.p), ("q", mesh.q)):
         layout = np.array(astuple(grid))
-        put_arrays(group, {name: grid.points, f"{name}_weights": grid.weights, f"{name}_map": layout})
+        put_arrays(
+            group, {name: grid.points, f"{name}_weights": grid.weights, f"{name}_map": layout}
+        )
 
 
 def get_state(group: h5py.Group) -> State:

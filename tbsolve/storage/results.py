@@ -20,13 +20,17 @@ def write_result(result: Result, path: str) -> None:
     mesh = state.mesh
     with hdf5.writing(path, "result") as file:
         file["summary"] = json.dumps(result.as_dict())
-        file.attrs.update(E3=result.E3, energy_unit=result.units["energy"], length_unit=result.units["length"])
+        file.attrs.update(
+            E3=result.E3, energy_unit=result.units["energy"], length_unit=result.units["length"]
+        )
         hdf5.put_state(file.create_group("state"), state)
         psi = state.chi / (state.energy - free_energy(mesh.p.points, mesh.q.points[:, None, None]))
         hdf5.put_arrays(file["state"], {"psi": psi})
         hdf5.put_arrays(file.create_group("curves"), result.curves)
         group = file.create_group("potential")
-        group.attrs["kind"] = next(name for name, kind in _KINDS.items() if isinstance(interaction, kind))
+        group.attrs["kind"] = next(
+            name for name, kind in _KINDS.items() if isinstance(interaction, kind)
+        )
         hdf5.put_arrays(group, interaction.arrays(mesh.p, partial_waves(mesh.channels)))
 
 

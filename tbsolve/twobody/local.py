@@ -34,7 +34,9 @@ class LocalInteraction(Interaction):
 
     @classmethod
     def of(cls, potential: LocalPotential, coupling: float) -> "LocalInteraction":
-        reach, core, end = _survey(lambda r, finite: coupling * call(potential.function, r, finite=finite))
+        reach, core, end = _survey(
+            lambda r, finite: coupling * call(potential.function, r, finite=finite)
+        )
 
         def rV(r: Array) -> Array:
             return coupling * r * call(potential.function, np.maximum(r, core))

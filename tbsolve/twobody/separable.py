@@ -21,13 +21,19 @@ class SeparableInteraction(Interaction):
         self._form_factor, self.strengths, self.momentum = form_factor, strengths, momentum
 
     @classmethod
-    def of(cls, potential: SeparablePotential, coupling: float, lmax: int) -> "SeparableInteraction":
+    def of(
+        cls, potential: SeparablePotential, coupling: float, lmax: int
+    ) -> "SeparableInteraction":
         given = potential.strength
         waves = range(0, lmax + 1, 2)
-        strengths = np.array([call(given if callable(given) else lambda _: given, l) for l in waves])
+        strengths = np.array(
+            [call(given if callable(given) else lambda _: given, l) for l in waves]
+        )
         if not (coupling * strengths < 0).any():
             raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
-        momentum = _momentum_scale(lambda p, finite: call(potential.form_factor, 0, p, finite=finite) ** 2)
+        momentum = _momentum_scale(
+            lambda p, finite: call(potential.form_factor, 0, p, finite=finite) ** 2
+        )
         return cls(lambda l, p: call(potential.form_factor, l, p), coupling * strengths, momentum)
 
     def form_factors(self, waves: Array, p: Array) -> Array:
@@ -66,11 +72,14 @@ class NonlocalInteraction(Interaction):
         def on_mesh(l: int, p: Array) -> Array:
             V = coupling * call(potential.function, l, *np.meshgrid(p, p, indexing="ij"))
             if np.abs(V - V.T).max() > 1e-8 * np.abs(V).max():
-                raise InputError(f"the non-local potential is not symmetric in p and p' for l = {l}")
+                raise InputError(
+                    f"the non-local potential is not symmetric in p and p' for l = {l}"
+                )
             return V
 
         return cls(
-            on_mesh, _momentum_scale(lambda p, finite: call(potential.function, 0, p, p, finite=finite))
+            on_mesh,
+            _momentum_scale(lambda p, finite: call(potential.function, 0, p, p, finite=finite)),
         )
 
     def matrices(self, grid: Grid, waves: Array) -> Array:

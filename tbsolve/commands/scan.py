@@ -1,0 +1,131 @@
+"""`tbsolve scan`: one option over a list of values, each point starting from the last."""
+
+from dataclasses import replace
+from typing import Any
+
+from tbsolve.errors import InputError, NoBoundState, NotConverged
+from tbsolve.report import cell
+from tbsolve.result import Result
+from tbsolve.run import Runner
+from tbsolve.settings import OPTIONS, Settings, parse_option
+from tbsolve.storage.atomic import make_folder
+from tbsolve.values import nearest, number
+
+_LISTS = ("strengths", "inverse_ranges", "ranges")
+_NUMERIC = (
+    *_LISTS, "scale", "beta", "lambda", "hbar2m", "lmax", "state", "rtol", "np", "nq", "nx",
+    "pmax", "qmax", "energy_guess", "threads", "memory",
+)  # fmt: skip
+_ROW = "{:>14}  {:>18}  {:>9}  {:>16}  {:>14}  {}"
+
+
+def _points(settings: Settings) -> list[tuple[float | str, Settings]]:
+    """Each value with its settings. NAME:2 stands for the second entry of a list."""
+    if not settings.scan_parameter or not settings.scan_values:
+        raise InputError("tbsolve scan needs -tb_scan_parameter NAME and -tb_scan_values a,b,...")
+    name, _, entry = settings.scan_parameter.lower().removeprefix("tb_").partition(":")
+    if name not in _NUMERIC or (entry and name not in _LISTS):
+        raise InputError(
+            f"-tb_scan_parameter {settings.scan_parameter}: not a numeric option{nearest(name, _NUMERIC)}"
+        )
+    entries = list(settings.value(name) or [None]) if name in _LISTS else [None]
+    if (entry or len(entries) > 1) and entry not in map(str, range(1, len(entries) + 1)):
+        raise InputError(f"-tb_{name} has {len(entries)} values: scan one of them, as in {name}:1")
+    points = []
+    for text in settings.scan_values:
+        entries[int(entry or 1) - 1] = text
+        value = parse_option(name, entries if name in _LISTS else text)
+        shown = (
+            "inf" if value == float("inf") else value if isinstance(value, int) else number(text)
+        )
+        points.append((shown, replace(settings, checkpoint=None, **{OPTIONS[name].name: value})))
+    return points
+
+
+def _solve(
+    runner: Runner, settings: Settings, last: Result | None
+) -> tuple[dict[str, Any], Result | None]:
+    nothing = dict.fromkeys(("E3", "error_estimate", "E2", "eta"))
+    # Another state is no neighbour: the eigensolver would start orthogonal to its goal.
+    neighbour = last if last and last.state == settings.state else None
+    try:
+        result, failure = runner.best_effort(settings, neighbour)
+    except NoBoundState as error:
+        return {
+            "status": "no bound state",
+            **nothing,
+            **error.two_body,
+            "message": str(error),
+        }, last
+    except NotConverged as error:
+        return {"status": "not converged", **nothing, "message": str(error)}, last
+    return {
+        "status": "not converged" if failure else "ok",
+        **result.as_dict(),
+    }, last if failure else result
+
+
+def run(runner: Runner, settings: Settings) -> None:
+    points, team, console = _points(settings), runner.team, runner.console
+    runner.check_files(settings)
+    problems = []
+    for _, point in points:  # so that bad input is refused before any work
+        try:
+            problems.append(runner.problem(point))
+        except NoBoundState:
+            continue
+    if settings.plot_dir:
+        folder = team.on_root(lambda: make_folder(str(settings.plot_dir)))
+    energy, length = problems[0].units if problems else settings.units or ("MeV", "fm")
+    parameter = str(settings.scan_parameter)
+
+    records: list[dict[str, Any]] = []
+    checkpoint = None
+    if settings.checkpoint and problems:
+        from tbsolve.storage.checkpoint import Checkpoint, identity
+
+        scan = {
+            "scan": [
+                parameter,
+                *(value for value, _ in points),
+                settings.rtol,
+                settings.observables,
+            ]
+        }
+        checkpoint = Checkpoint(
+            settings.checkpoint, team.on_root(lambda: identity(problems[0])) | scan, console.warn
+        )
+        stored = team.on_root(checkpoint.read)
+        records = stored[0]["records"] if stored else []
+
+    console.show(
+        _ROW.format(
+            parameter, f"E3 [{energy}]", "estimate", f"E2 [{energy}]", f"a [{length}]", ""
+        ).rstrip()
+    )
+    last = None
+    for n, (value, point) in enumerate(points):
+        if n == len(records):
+            record, last = _solve(runner, point, last)
+            records.append({"scan_parameter": parameter, "scan_value": value, **record})
+            if checkpoint and team.rank == 0:
+                checkpoint.write({"records": records})
+        console.show(_row(records[n]))
+        runner.write_records(settings, records)
+    if settings.plot_dir:
+        from tbsolve.plots import save_scan
+
+        team.on_root(lambda: save_scan(records, energy, folder / f"scan.{settings.plot_format}"))
+    if failures := sum(record["status"] == "not converged" for record in records):
+        raise NotConverged(f"{failures} of {len(records)} points did not converge")
+
+
+def _row(record: dict[str, Any]) -> str:
+    return _ROW.format(
+        record["scan_value"],
+        cell(record["E3"], "#.11g"),
+        cell(record["error_estimate"], ".1e"),
+        cell(record["E2"], "#.9g"),
+        cell(record.get("scattering_length"), "#.7g"),
+        "" if record["status"] == "ok" else record["status"],
+    ).rstrip()

@@ -1,0 +1,31 @@
+"""`tbsolve show` and `tbsolve plot`: they need neither PETSc nor MPI."""
+
+from pathlib import Path
+
+from tbsolve.api import load
+from tbsolve.errors import InputError
+from tbsolve.report import summary
+from tbsolve.settings import Settings
+from tbsolve.storage.atomic import check_writable, make_folder
+from tbsolve.storage.tables import write_json
+
+
+def show(file: str, settings: Settings) -> None:
+    result = load(file)
+    if settings.json:
+        if Path(settings.json).resolve() == Path(file).resolve():
+            raise InputError(f"-tb_json would overwrite {file}")
+        check_writable(settings.json)
+    print(summary(result), flush=True)
+    if settings.json:
+        write_json(settings.json, result.as_dict())
+
+
+def plot(file: str, settings: Settings) -> None:
+    from tbsolve.plots import save_figures
+
+    result = load(file)
+    for path in save_figures(
+        result, make_folder(settings.plot_dir or "."), Path(file).stem, settings.plot_format
+    ):
+        print(path, flush=True)
