@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from tbsolve.numerics.arrays import Array
-from tbsolve.observables.amplitudes import spectator_amplitudes
+from tbsolve.observables.amplitudes import Amplitudes
 from tbsolve.result import Result
 from tbsolve.storage.atomic import write_atomically
 from tbsolve.twobody.separable import SeparableInteraction
@@ -69,11 +69,9 @@ class _Painter:
         figure, [[axis]] = _figure(self.title, 1, 1, (5.5, 4.2))
         state = self.result._state
         q = np.geomspace(
-            state.mesh.q.soft / 50, min(state.mesh.q.top, 30 * interaction.momentum), 200
+            state.mesh.q.soft / 50, min(state.mesh.q.top, 20 * interaction.momentum), 200
         )
-        for l, F, colour in zip(
-            _WAVES, spectator_amplitudes(state, interaction, q), _COLOURS, strict=False
-        ):
+        for l, F, colour in zip(_WAVES, Amplitudes(state, interaction)(q), _COLOURS, strict=False):
             axis.loglog(q, np.abs(F), color=colour, label=f"$l$ = {l}")
         axis.set(
             xlabel=f"$q$ {self.unit(-1)}",
@@ -106,7 +104,7 @@ class _Painter:
         return figure
 
     def _plane(self) -> tuple[Array, Array]:
-        end = 1.2 * _quantile(self.curves["p"], self.curves["n_sub"], 0.99)
+        end = 1.2 * _quantile(self.curves["p"], self.curves["n_sub"], 0.999)
         p = (np.arange(110) + 0.5) * end / 110
         return p, p[:, None]
 

@@ -33,29 +33,41 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
 
 def summary(result: Result) -> str:
     energy, length = result.units["energy"], result.units["length"]
-    mesh, timings = result.mesh, result.timings
-    scale = result.options["tb_scale"]
-    kernel = "t-driven" if result.kernel == "t" else "V-driven"
-    a = (
-        "infinite"
-        if result.scattering_length is None
-        else f"{result.scattering_length:.7g} {length}"
-    )
-    remark = "  (pinned mesh: no error estimate)" if result.error_estimate is None else ""
-    rows = [
-        ("potential", f"{result.potential}{'' if float(scale) == 1 else f' × {scale}'}, "
-         f"ħ²/m = {result.hbar2m:.10g} {energy} {length}², lmax = {result.lmax}"),
-        ("method", f"{result.formulation.upper()}, {kernel}, {result.eps_type}, state {result.state}"),
-        ("mesh", f"Np = {mesh['np']}, Nq = {mesh['nq']}, Nx = {mesh['nx']}, "
-         f"pmax = {mesh['pmax']:.4g}/{length}, qmax = {mesh['qmax']:.4g}/{length}"),
-        ("two-body", f"a = {a}, r_eff = {cell(result.effective_range, '.7g')} {length}"),
-        ("E2", "no bound dimer" if result.E2 is None else f"{result.E2:.9g} {energy}"),
-        ("E3", f"{with_error(result.E3, result.error_estimate)} {energy}"
-         + (remark if result.converged else "  (NOT CONVERGED)")),
-        ("time", f"{timings['setup'] + timings['solve'] + timings['observables']:.2f} s on "
-         f"{result.ranks} rank{'s' * (result.ranks > 1)}, {result.kernel_applications} kernel applications"),
-    ]  # fmt: skip
-    text = table(rows, left=2)
+    mesh, a, scale = result.mesh, result.scattering_length, float(result.options["tb_scale"])
+    seconds = sum(result.timings[phase] for phase in ("setup", "solve", "observables"))
+    E3 = f"{with_error(result.E3, result.error_estimate)} {energy}"
+    if not result.converged:
+        E3 += "  (NOT CONVERGED)"
+    elif result.error_estimate is None:
+        E3 += "  (pinned mesh: no error estimate)"
+    rows = {
+        "potential": [
+            result.potential + ("" if scale == 1 else f" × {scale}"),
+            f"ħ²/m = {result.hbar2m:.10g} {energy} {length}²",
+            f"lmax = {result.lmax}",
+        ],
+        "method": [
+            result.formulation.upper(),
+            "t-driven" if result.kernel == "t" else "V-driven",
+            result.eps_type,
+            f"state {result.state}",
+        ],
+        "mesh": [
+            *(f"N{axis} = {mesh[f'n{axis}']}" for axis in "pqx"),
+            *(f"{cutoff} = {mesh[cutoff]:.5g}/{length}" for cutoff in ("pmax", "qmax")),
+        ],
+        "two-body": [
+            "scattering length " + ("infinite" if a is None else f"{a:.7g} {length}"),
+            f"effective range {cell(result.effective_range, '.6g')} {length}",
+        ],
+        "E2": ["no bound dimer" if result.E2 is None else f"{result.E2:.9g} {energy}"],
+        "E3": [E3],
+        "time": [
+            f"{seconds:.2f} s on {result.ranks} rank{'s' * (result.ranks > 1)}",
+            f"{result.kernel_applications} kernel applications",
+        ],
+    }
+    text = table([(name, ", ".join(parts)) for name, parts in rows.items()], left=2)
     return f"{text}\n\n{_observables(result)}" if result.momentum else text
 
 

@@ -81,34 +81,30 @@ class Result:
 
     def psi_l(self, l: int, p: ArrayLike, q: ArrayLike) -> Array:
         """The partial wave ψ_l(p, q)."""
-        return self._projected(self.psi, l, p, q)
+        return _pointwise(
+            lambda p, q, _: self._wave_function.component_wave(_channel(l), p, q), p, q, 0
+        )
 
     def Psi_l(self, l: int, p: ArrayLike, q: ArrayLike) -> Array:
-        """The partial wave Ψ_l(p, q)."""
-        return self._projected(self.Psi, l, p, q)
-
-    def _projected(self, function: Any, l: int, p: ArrayLike, q: ArrayLike) -> Array:
-        """f_l = 2π √(2l+1) ∫dx P_l(x) f(x)"""
+        """The partial wave Ψ_l(p, q) = 2π √(2l+1) ∫dx P_l(x) Ψ(p, q, x)."""
         from tbsolve.numerics.quadrature import even_legendre
         from tbsolve.observables.wave_function import forward_rule
 
         channels = _channel(l) + 1
         x, w_x = forward_rule(max(channels, self._wave_function.channels))
-        on_x = function(np.asarray(p)[..., None], np.asarray(q)[..., None], x)
+        on_x = self.Psi(np.asarray(p)[..., None], np.asarray(q)[..., None], x)
         return 4 * np.pi * on_x @ (w_x * even_legendre(channels, x)[:, -1])
 
     def F_l(self, l: int, q: ArrayLike) -> Array:
         """The spectator amplitude F_l(q) of a separable potential."""
-        from tbsolve.observables.amplitudes import spectator_amplitudes
+        from tbsolve.observables.amplitudes import Amplitudes
 
         if not isinstance(self._interaction, SeparableInteraction):
             raise InputError("only a separable potential has spectator amplitudes")
         if _channel(l) >= self._state.mesh.channels:
             raise InputError(f"l = {l} is above lmax = {self.lmax}")
-        state, interaction = self._state, self._interaction
-        return _pointwise(
-            lambda q, *_: spectator_amplitudes(state, interaction, q)[l // 2], q, 0, 0
-        )
+        amplitudes = Amplitudes(self._state, self._interaction)
+        return _pointwise(lambda _, q, __: amplitudes(q)[_channel(l)], 0, q, 0)
 
     def compute_observables(
         self, observables: str = "all", transform: str = "bessel", comm: Any = None

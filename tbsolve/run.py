@@ -41,7 +41,8 @@ class Runner:
         places = [Path(p).resolve() for p in (*paths, *filter(None, inputs))]
         if len(set(places)) < len(places):
             raise InputError("two options name the same file")
-        self.team.on_root(lambda: [check_writable(path) for path in paths])
+        for path in paths:
+            self.team.on_root(partial(check_writable, path))
 
     def problem(self, settings: Settings) -> Problem:
         with self.team.agreeing():

@@ -28,11 +28,16 @@ def run(runner: Runner, settings: Settings) -> None:
     unit = problem.units[0]
     rows = [["method", f"E3 [{unit}]", "estimate", "minus first", "time [s]", ""]]
     for result in results:
-        rows.append([
-            _name(result), f"{result.E3:#.12g}", cell(result.error_estimate, ".1e"),
-            f"{result.E3 - results[0].E3:+.1e}", f"{result.timings['setup'] + result.timings['solve']:.2f}",
-            "" if result.converged else "not converged",
-        ])  # fmt: skip
+        rows.append(
+            [
+                _name(result),
+                f"{result.E3:#.12g}",
+                cell(result.error_estimate, ".1e"),
+                f"{result.E3 - results[0].E3:+.1e}",
+                f"{result.timings['setup'] + result.timings['solve']:.2f}",
+                "" if result.converged else "not converged",
+            ]
+        )
     runner.console.show(table(rows))
     runner.write_records(settings, [result.as_dict() for result in results])
 

@@ -42,12 +42,13 @@ def run(runner: "Runner", settings: "Settings") -> None:
     from tbsolve.memory import available_bytes
     from tbsolve.numerics.jit import cache_folder
 
-    team, versions = runner.team, stack.versions()
+    runner, team, versions = runner.quiet(), runner.team, stack.versions()
     libraries = [found for found in threadpool_info() if found["user_api"] == "blas"]
     _show(
         runner.console,
         {
-            "PETSc": f"{versions['petsc']}, {np.dtype(PETSc.ScalarType)} scalars, {np.dtype(PETSc.IntType)} indices",
+            "PETSc": f"{versions['petsc']}, {np.dtype(PETSc.ScalarType)} scalars, "
+            f"{np.dtype(PETSc.IntType)} indices",
             "SLEPc": versions["slepc"],
             "MPI": MPI.Get_library_version().split(",")[0].splitlines()[0],
             "BLAS": "; ".join(

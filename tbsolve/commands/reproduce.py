@@ -5,6 +5,7 @@ The published numbers are only printed beside the results; no solve sees them.
 
 import json
 from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -37,7 +38,7 @@ def run(runner: Runner, settings: Settings) -> None:
     for name in chosen:
         if name not in known:
             raise InputError(
-                f"-tb_studies {name}: unknown{nearest(name, known)} The parts are {', '.join(known)}"
+                f"-tb_studies {name}: must be one of {', '.join(known)}{nearest(name, known)}"
             )
     runner.check_files(settings)
     if "figures" in chosen:
@@ -92,6 +93,6 @@ def run(runner: Runner, settings: Settings) -> None:
             console.note(f"figures: {potential}")
             result = runner.quiet().solve(case({"potential": potential, "observables": "all"}))
             paths = runner.team.on_root(
-                lambda r=result: save_figures(r, folder, r.potential, settings.plot_format)
+                partial(save_figures, result, folder, potential, settings.plot_format)
             )
             console.show("\n".join(map(str, paths)))

@@ -26,7 +26,8 @@ def _points(settings: Settings) -> list[tuple[float | str, Settings]]:
     name, _, entry = settings.scan_parameter.lower().removeprefix("tb_").partition(":")
     if name not in _NUMERIC or (entry and name not in _LISTS):
         raise InputError(
-            f"-tb_scan_parameter {settings.scan_parameter}: not a numeric option{nearest(name, _NUMERIC)}"
+            f"-tb_scan_parameter {settings.scan_parameter}: not a numeric option"
+            + nearest(name, _NUMERIC)
         )
     entries = list(settings.value(name) or [None]) if name in _LISTS else [None]
     if (entry or len(entries) > 1) and entry not in map(str, range(1, len(entries) + 1)):
@@ -106,6 +107,7 @@ def run(runner: Runner, settings: Settings) -> None:
     last = None
     for n, (value, point) in enumerate(points):
         if n == len(records):
+            console.progress(f"{parameter} = {value}, point {n + 1} of {len(points)}")
             record, last = _solve(runner, point, last)
             records.append({"scan_parameter": parameter, "scan_value": value, **record})
             if checkpoint and team.rank == 0:

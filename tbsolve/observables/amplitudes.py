@@ -9,56 +9,60 @@ from tbsolve.numerics.quadrature import backward_rule, even_legendre
 from tbsolve.state import State
 from tbsolve.twobody.separable import SeparableInteraction
 
-_DEGREE = 16
+_DEGREE = 24
+_ROUNDING = 1e-14
 
 
-def by_quadrature(state: State, interaction: SeparableInteraction, q: Array) -> Array:
-    """The right-hand side of the 1D equation, as [l, q]. It holds at any q."""
-    mesh = state.mesh
-    waves, q_prime = partial_waves(mesh.channels), mesh.q.points
-    x, w_x = backward_rule(max(64, 4 * mesh.channels))
+class Amplitudes:
+    def __init__(self, state: State, interaction: SeparableInteraction) -> None:
+        self.state, self.interaction = state, interaction
+        mesh = state.mesh
+        self.waves = partial_waves(mesh.channels)
+        # High waves need a finer rule than the energy does.
+        self.q_prime = mesh.q.with_step(0.025)
+        self.x, self.w_x = backward_rule(max(64, 4 * mesh.channels))
+        # χ_l(p, q) = g_l(p) · Δ_l F_l(q)
+        g = interaction.form_factors(self.waves, mesh.p.points)
+        test = g / (np.abs(g).max(axis=1, keepdims=True) + 1e-300) * mesh.p.weights
+        chi = state.on(mesh.p.points, self.q_prime.points)
+        self.source = np.einsum("qlp,lp->lq", chi, test) / ((g * test).sum(1)[:, None] + 1e-300)
 
-    def vertex(first: Array, second: Array) -> Array:
-        pi1, c1 = shifted(first, second, x)
-        return interaction.form_factors(waves, pi1) * np.moveaxis(
-            even_legendre(len(waves), c1), -1, 0
-        )
+    def _vertex(self, q: Array, q_prime: Array) -> Array:
+        pi1, c1 = shifted(q, q_prime, self.x)
+        angular = np.moveaxis(even_legendre(len(self.waves), c1), -1, 0)
+        return self.interaction.form_factors(self.waves, pi1) * angular
 
-    # χ_l(p, q) = g_l(p) Δ_l F_l(q)
-    g = interaction.form_factors(waves, mesh.p.points)
-    test = g / (np.abs(g).max(axis=1, keepdims=True) + 1e-300) * mesh.p.weights
-    source = np.einsum("qlp,lp->lq", state.chi, test) / ((g * test).sum(axis=1)[:, None] + 1e-300)
-    F = np.empty((len(waves), len(q)))
-    for i, point in enumerate(q[:, None]):
-        g0 = 1 / (state.energy - point**2 - q_prime[:, None] ** 2 - point * q_prime[:, None] * x)
-        chi = np.einsum("lq,lqx->qx", source, vertex(q_prime, point)[:, :, 0])
-        weights = mesh.q.measure[:, None] ** 2 * w_x
-        F[:, i] = np.einsum("lqx,qx->l", vertex(point, q_prime)[:, 0], weights * g0 * chi)
-    return F
+    def _by_quadrature(self, momenta: Array) -> tuple[Array, Array]:
+        """The right-hand side of the 1D equation at any q, and its rounding error, as [l, q]."""
+        F, size = np.empty((2, len(self.waves), len(momenta)))
+        q_prime = self.q_prime.points
+        weights = self.q_prime.measure[:, None] ** 2 * self.w_x
+        for i, q in enumerate(momenta[:, None]):
+            g0 = 1 / (self.state.energy - q**2 - q_prime[:, None] * (q_prime[:, None] + q * self.x))
+            chi = np.einsum("lq,lqx->qx", self.source, self._vertex(q_prime, q)[:, :, 0])
+            terms = self._vertex(q, q_prime)[:, 0] * (weights * g0 * chi)
+            F[:, i], size[:, i] = terms.sum(axis=(1, 2)), np.abs(terms).sum(axis=(1, 2))
+        return F, _ROUNDING * size
 
+    def __call__(self, q: Array) -> Array:
+        """F_l(q) as [l, q], free of noise at small q.
 
-def spectator_amplitudes(state: State, interaction: SeparableInteraction, q: Array) -> Array:
-    """F_l(q) as [l, q], free of noise at small q.
-
-    There the integral over x cancels down to q^l, and rounding errors would take over.
-    But F_l/q^l is analytic in q², so a fit to the momenta at which F_l stands clear of the
-    noise continues it to q = 0.
-    """
-    F = by_quadrature(state, interaction, q)
-    scale = 1.5 * np.sqrt(-state.energy)
-
-    def variable(k: Array) -> Array:
-        return k**2 / (k**2 + scale**2)
-
-    t = chebyshev.chebpts1(4 * _DEGREE)
-    reach = 0.6
-    samples = scale * np.sqrt(1 / (1 - reach * (t + 1) / 2) - 1)
-    known = by_quadrature(state, interaction, samples)
-    for n in range(1, len(F)):
-        # Plain least squares trusts each sample as far as its absolute accuracy allows.
-        basis = variable(samples)[:, None] ** n * chebyshev.chebvander(t, _DEGREE)
-        series = np.linalg.lstsq(basis, known[n], rcond=1e-13)[0]
-        small = variable(q) ** n < min(0.1**n, 1e-4) if n < 4 else variable(q) < 0.25
-        s = variable(q[small])
-        F[n, small] = s**n * chebyshev.chebval(2 * s / reach - 1, series)
-    return F
+        There the integral over x cancels down to q^l, and rounding errors would take over.
+        But F_l/q^l is analytic in s = q²/(q² + c²), so a Chebyshev series that is fitted
+        where F_l stands clear of the noise continues it to q = 0.
+        """
+        F, noise = self._by_quadrature(q)
+        c_squared, last = -8 * self.state.energy, 0.3
+        t = chebyshev.chebpts1(4 * _DEGREE)
+        s_known, s = last * (t + 1) / 2, q**2 / (q**2 + c_squared)
+        known, known_noise = self._by_quadrature(np.sqrt(c_squared * s_known / (1 - s_known)))
+        decay = 0.3 ** np.arange(_DEGREE + 1)
+        for n in range(1, len(F)):
+            noisy = (np.abs(F[n]) < 1e5 * noise[n]) & (s < last)
+            if noisy.any():
+                # Terms of the series that the noise would decide are dropped.
+                basis = s_known[:, None] ** n * chebyshev.chebvander(t, _DEGREE) * decay
+                resolution = 0.1 * known_noise[n].max() / np.abs(known[n]).max()
+                series = decay * np.linalg.lstsq(basis, known[n], rcond=resolution)[0]
+                F[n, noisy] = s[noisy] ** n * chebyshev.chebval(2 * s[noisy] / last - 1, series)
+        return F

@@ -32,12 +32,12 @@ class MomentumSpace:
         x, w_x = forward_rule(wave_function.channels)
         full = wave_function.full_on(self.p.points, self.q.points, x, team)
         full *= measure
-        self.psi = wave_function.component_waves(self.p.points, self.q.points) * measure
+        self.psi: Array = wave_function.component_waves(self.p.points, self.q.points) * measure
         self.Psi = (even_legendre(wave_function.channels, x).T * w_x) @ full
         self.faddeev_norm = 3 * float(np.sum(self.psi * self._interacting))
         self.norm = float(w_x @ np.einsum("qxp,qxp->x", full, full)) / self.faddeev_norm
-        self.psi /= np.sqrt(self.faddeev_norm)
-        self.Psi /= np.sqrt(self.faddeev_norm)
+        self.psi = self.psi / np.sqrt(self.faddeev_norm)
+        self.Psi = self.Psi / np.sqrt(self.faddeev_norm)
 
     @property
     def _interacting(self) -> Array:

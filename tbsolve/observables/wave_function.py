@@ -14,7 +14,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss
 from tbsolve.numerics.surface import Surface, Volume
-from tbsolve.parallel import Team
+from tbsolve.parallel import Team, split
 from tbsolve.state import State
 
 
@@ -52,6 +52,15 @@ class WaveFunction:
     def full(self, p: Array, q: Array, x: Array) -> Array:
         """4π Ψ(p, q, x) = ψ(p, q, x) + ψ(π̃1⁺, π̃2⁺, x⁺) + ψ(π̃1⁻, π̃2⁻, x⁻)"""
         return self.component(p, q, x) + self._permuted(p, q, x)
+
+    def component_wave(self, channel: int, p: Array, q: Array) -> Array:
+        """One ψ_l at pairs of momenta. High waves are too small to be projected out of ψ."""
+        mesh, values = self.state.mesh, np.zeros(len(p))
+        if channel < mesh.channels:
+            for part in split(len(p), 1 + len(p) // 4096):
+                rows = mesh.q.interpolation(q[part]) @ self.state.chi[:, channel]
+                values[part] = np.sum(rows * mesh.p.interpolation(p[part]), axis=1)
+        return values * self.g0(p, q)
 
     def component_waves(self, p: Array, q: Array) -> Array:
         """ψ_l on a product mesh, as [q, l, p]."""

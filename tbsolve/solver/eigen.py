@@ -85,7 +85,8 @@ class Slepc:
             fixed = any(given(f"eps_{name}") for name in ("ncv", "nev", "mpd", "max_it"))
             if fixed or self.basis >= _LARGEST_BASIS:
                 raise NotConverged(
-                    f"SLEPc found {len(pairs)} of {count} eigenvalues; raise -eps_max_it or -eps_ncv"
+                    f"SLEPc found {len(pairs)} of {count} eigenvalues; "
+                    "raise -eps_max_it or -eps_ncv"
                 )
             self.basis *= 2
 

@@ -66,7 +66,7 @@ class Guard:
     def __init__(self) -> None:
         self.error: BaseException | None = None
 
-    def __call__(self, function: Callable[..., None], *arguments: Any) -> None:
+    def __call__(self, function: Callable[..., object], *arguments: Any) -> None:
         try:
             function(*arguments)
         except BaseException as error:

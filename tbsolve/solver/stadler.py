@@ -53,10 +53,9 @@ def _project(
         converged = n >= count and bool((residuals <= tolerance * np.abs(values[wanted])).all())
         if converged:
             break
-    pairs = [
-        Eigenpair(
-            values[i], sum(c * v.array_r for c, v in zip(vectors[:, i].real, basis, strict=False))
-        )
-        for i in wanted
-    ]
+    pairs = []
+    for i in wanted:
+        image.set(0)
+        image.maxpy(vectors[:, i].real, basis[:n])
+        pairs.append(Eigenpair(values[i], image.array_r.copy()))
     return pairs, converged

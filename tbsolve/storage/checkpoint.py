@@ -88,9 +88,8 @@ class Checkpoint:
         if stored is None:
             return None
         content, state = stored
-        return Progress(
-            **content | {"rungs": [Rung(*rung) for rung in content["rungs"]], "state": state}
-        )
+        content["rungs"] = [Rung(*rung) for rung in content["rungs"]]
+        return Progress(**content, state=state)
 
     def write_progress(self, progress: Progress) -> None:
         self.write({k: v for k, v in vars(progress).items() if k != "state"}, progress.state)
