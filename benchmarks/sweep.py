@@ -22,7 +22,10 @@ def random_problem(rng):
     family = rng.choice(["gaussian", "yukawa", "yamaguchi"])
     if family == "gaussian":
         depth = 2.684 * coupling * hbar2m / size**2
-        terms = {"strengths": [-depth * (1 + repulsion), 5 * depth * repulsion], "ranges": [size, core * size]}
+        terms = {
+            "strengths": [-depth * (1 + repulsion), 5 * depth * repulsion],
+            "ranges": [size, core * size],
+        }
     elif family == "yukawa":
         depth = 1.68 * coupling * hbar2m / size
         strengths = [-depth * (1 + 2 * repulsion), 5 * depth * repulsion]

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,7 +24,7 @@ def usable_cores() -> int:
 
 def split(count: int, parts: int) -> list[slice]:
     """Consecutive slices of nearly equal length; some are empty if parts > count."""
-    return [slice(*ends) for ends in pairwise(count * i // parts for i in range(parts + 1))]
+    return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
 
 
 @cache

@@ -63,12 +63,13 @@ class Formulation(ABC):
     def to_channels(self, chi: Array) -> Array:
         return chi
 
-    def from_channels(self, y: Array) -> Array:
-        return y
+    def from_channels(self, y: Array, factor: Array, out: Array) -> None:
+        """out = the amplitude of y·factor; y may be overwritten."""
+        np.multiply(y, factor, out=out)
 
     def to_waves(self, chi: Array) -> Array:
         """Partial waves [q, l, p], with the measure."""
         return self.to_channels(chi)
 
-    def from_waves(self, waves: Array) -> Array:
-        return self.from_channels(waves)
+    def channels_of(self, waves: Array) -> Array:
+        return waves

@@ -61,11 +61,10 @@ class Exchange:
                 block[:] = self.s[:, owner]
             self.team.comm.Alltoallv([self._sent, self._counts], [self._received, self._counts])
 
-    def weigh(self, part: slice, energy: float, squared: bool = False) -> Array:
-        """Fills and returns some of this rank's rows of `out`; `squared` uses G0² for G0."""
+    def weigh(self, part: slice, energy: float, squared: bool = False) -> None:
+        """Fills some of this rank's rows of `out`; `squared` uses G0² for G0."""
         row, out = self.rows.start + part.start, self.out[part]
         rest = (out, row, self.q.points, self.q.measure, self.x, self.w_x, energy, squared)
         _weigh(self.s, row, self.rows.start, *rest)
         for owner, block in self._incoming:
             _weigh(block, part.start, owner.start, *rest)
-        return out

@@ -10,7 +10,6 @@ left eigenvector. Vectors hold χ/√(H0 - E), in which the kernel is nearly nor
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -23,7 +22,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.parallel import Team, split
 
 # Points (q, q', x) in one block of rows: at most, and at least for a thread to be worth it.
-BLOCK_POINTS = 1 << 19
+BLOCK_POINTS = 1 << 18
 _THREAD_POINTS = 1 << 16
 
 Timer = Callable[[str], AbstractContextManager[Any]]
@@ -44,18 +43,6 @@ class Diagnosis(NamedTuple):
     """3⟨ψ|1 + P|ψ⟩"""
 
 
-@dataclass
-class _Block:
-    """Some of this rank's rows, with all that depends on the energy."""
-
-    rows: slice
-    q: Array
-    table: Any
-    z: Any = None
-    scale: Any = None
-    factor: Any = None
-
-
 class Kernel:
     def __init__(
         self,
@@ -69,61 +56,63 @@ class Kernel:
         self.mesh, self.pair = formulation.mesh, formulation.pair
         self.exchange = Exchange(self.mesh, team)
         self.rows = self.exchange.rows
-        q = self.mesh.q.points[self.rows]
-        self.shape = (len(q), *formulation.row_shape)
+        self.q = self.mesh.q.points[self.rows]
+        self.shape = (len(self.q), *formulation.row_shape)
+        self._left = np.empty((len(self.q), self.mesh.channels, self.shape[2]))
+        # Small blocks keep the passes in the cache; matrix products want one strip per thread.
         points = self.exchange.s.size
         threads = max(1, min(team.threads, points // _THREAD_POINTS))
-        count = min(len(q), threads * ceil(points / BLOCK_POINTS / threads))
-        self.blocks = [
-            _Block(rows, q[rows], None) for rows in (split(len(q), count) if count else [])
-        ]
+        self._strips = split(len(self.q), min(len(self.q), threads))
+        blocks = split(
+            len(self.q), min(len(self.q), threads * ceil(points / BLOCK_POINTS / threads))
+        )
         with team.agreeing():
-            if store_tables:
-                tables = team.map(self._table, self.blocks)
-                for block, table in zip(self.blocks, tables, strict=True):
-                    block.table = table
+            tables = team.map(self._table, blocks) if store_tables else [None] * len(blocks)
+        self.blocks = list(zip(blocks, tables, strict=True))
         self.energy = np.nan
 
-    def _table(self, block: _Block) -> Any:
-        return self.formulation.table(block.q) if block.table is None else block.table
+    def _table(self, rows: slice, stored: Any = None) -> Any:
+        return self.formulation.table(self.q[rows]) if stored is None else stored
 
     def set_energy(self, energy: float) -> None:
-        self.energy = float(energy)
-        for block in self.blocks:
-            block.z = pair_energy(energy, block.q)
-            g0 = self.pair.g0(block.z)
-            block.scale = 1 / np.sqrt(-g0)
-            block.factor = self.pair.propagator(block.z) if self.driver == "t" else g0
+        self.energy, self._z = float(energy), pair_energy(energy, self.q)
+        g0 = self.pair.g0(self._z)
+        self._scale = 1 / np.sqrt(-g0)
+        if self.driver == "t":
+            self._inner, self._outer = self.pair.t_factors(self._z)
+            self._outer = self._outer / self._scale
+        else:
+            self._inner, self._outer = g0 * self._scale, 1 / self._scale
 
-    def apply(self, x: Array, out: Array) -> list[Array]:
-        """out = K x on this rank's rows. Returns the left vector, block by block."""
+    def apply(self, x: Array, out: Array) -> Array:
+        """out = K x on this rank's rows. Returns the left vector, until the next call."""
         x, out = x.reshape(self.shape), out.reshape(self.shape)
-        form, exchange = self.formulation, self.exchange
+        form, exchange, left = self.formulation, self.exchange, self._left
 
-        def gather(block: _Block) -> None:
-            form.gather(self._table(block), x[block.rows] * block.scale, exchange.s[block.rows])
+        def gather(block: tuple[slice, Any]) -> None:
+            rows = block[0]
+            form.gather(self._table(*block), x[rows] * self._scale[rows], exchange.s[rows])
 
-        def scatter(block: _Block) -> Array:
-            return form.scatter(self._table(block), exchange.out[block.rows])
+        def scatter(block: tuple[slice, Any]) -> None:
+            left[block[0]] = form.scatter(self._table(*block), exchange.out[block[0]])
 
-        def interact(job: tuple[_Block, Array]) -> None:
-            block, y = job
+        def interact(rows: slice) -> None:
             if self.driver == "t":
-                y = self.pair.t(y, block.z, block.factor)
+                y = self.pair.t(left[rows], self._inner[rows])
             else:
-                y += block.factor * block.scale * form.to_channels(x[block.rows])
-                y = self.pair.v(y)
-            np.divide(form.from_channels(y), block.scale, out=out[block.rows])
+                left[rows] += self._inner[rows] * form.to_channels(x[rows])
+                y = self.pair.v(left[rows])
+            form.from_channels(y, self._outer[rows], out[rows])
 
         with self.timer("Gather"):
             self.team.map(gather, self.blocks)
         with self.timer("Exchange"):
             exchange.communicate()
-            self.team.map(lambda block: exchange.weigh(block.rows, self.energy), self.blocks)
+            self.team.map(lambda rows: exchange.weigh(rows, self.energy), self._strips)
         with self.timer("Scatter"):
-            left = self.team.map(scatter, self.blocks)
+            self.team.map(scatter, self.blocks)
         with self.timer("TwoBody"):
-            self.team.map(interact, zip(self.blocks, left, strict=True))
+            self.team.map(interact, self._strips)
         return left
 
     def diagnose(self, x: Array) -> Diagnosis:
@@ -131,19 +120,17 @@ class Kernel:
 
         t:  dη/dE = -η (η ⟨ψ|ψ⟩ + ⟨ψ|P|ψ⟩) / ⟨y|χ⟩      V:  dη/dE = -η ⟨ψ|1 + P|ψ⟩ / ⟨y|χ⟩
         """
-        x = x.reshape(self.shape)
-        image, sums = np.empty(self.shape), np.zeros(4)
-        for block, y in zip(self.blocks, self.apply(x, image), strict=True):
-            chi = self.formulation.to_channels(x[block.rows]) * block.scale
-            k_chi = self.formulation.to_channels(image[block.rows]) * block.scale
-            exchanged = self.exchange.weigh(block.rows, self.energy, squared=True)
-            sums += [
-                np.vdot(y, k_chi),
-                np.vdot(y, chi),
-                np.vdot(chi, chi * self.pair.g0(block.z, 2)),
-                np.vdot(self.exchange.s[block.rows], exchanged),
-            ]
-        y_k_chi, y_chi, norm, permuted = self.team.sum(sums)
+        x, image = x.reshape(self.shape), np.empty(self.shape)
+        y = self.apply(x, image)
+        chi, k_chi = (self.formulation.to_channels(v) * self._scale for v in (x, image))
+        self.team.map(lambda rows: self.exchange.weigh(rows, self.energy, True), self._strips)
+        sums = [
+            np.vdot(y, k_chi),
+            np.vdot(y, chi),
+            np.vdot(chi, chi * self.pair.g0(self._z, 2)),
+            np.vdot(self.exchange.s, self.exchange.out),
+        ]
+        y_k_chi, y_chi, norm, permuted = self.team.sum(np.array(sums))
         eta = y_k_chi / y_chi
         slope = -eta * ((eta if self.driver == "t" else 1) * norm + permuted) / y_chi
         image -= eta * x
@@ -153,17 +140,12 @@ class Kernel:
 
     def waves(self, x: Array) -> Array:
         """This rank's rows of χ_l(p, q) as [q, l, p], without the measure."""
-        x = x.reshape(self.shape)
-        waves = np.empty((len(x), self.mesh.channels, self.mesh.p.size))
-        for block in self.blocks:
-            waves[block.rows] = self.formulation.to_waves(x[block.rows] * block.scale)
-        return waves / self._measure()
+        return self.formulation.to_waves(x.reshape(self.shape) * self._scale) / self._measure()
 
     def vector(self, waves: Array) -> Array:
         """The inverse of `waves`."""
-        x, waves = np.empty(self.shape), waves * self._measure()
-        for block in self.blocks:
-            x[block.rows] = self.formulation.from_waves(waves[block.rows]) / block.scale
+        x, form = np.empty(self.shape), self.formulation
+        form.from_channels(form.channels_of(waves * self._measure()), 1 / self._scale, x)
         return x.ravel()
 
     def _measure(self) -> Array:

@@ -21,23 +21,17 @@ class Pair(Protocol):
     def g0(self, z: Array, power: int = 1) -> Array:
         """G0 or its square, as a factor."""
 
-    def propagator(self, z: Array) -> Array:
-        """What `t` needs to know of the energy."""
+    def t_factors(self, z: Array) -> tuple[Array, Array]:
+        """The inner and the outer factor, which hold all of t's dependence on the energy."""
 
-    def t(self, y: Array, z: Array, propagator: Array) -> Array: ...
+    def t(self, y: Array, inner: Array) -> Array:
+        """t y, but for the outer factor."""
 
     def v(self, y: Array) -> Array: ...
 
 
 def pair_energy(energy: float, q: Array) -> Array:
     return (energy - SPECTATOR * q**2)[:, None, None]
-
-
-def _times(y: Array, matrices: Array) -> Array:
-    """One matrix product per partial wave, for all q at once."""
-    out = np.empty(y.shape)
-    np.matmul(y.transpose(1, 0, 2), matrices, out=out.transpose(1, 0, 2))
-    return out
 
 
 class MatrixPair:
@@ -49,7 +43,7 @@ class MatrixPair:
 
         def factors(block: Array) -> tuple[Array, ...]:
             mu, U = diagonalised(block, self.p, shift)
-            return (mu, block @ U, U.T) if driver == "t" else (mu, block)
+            return (mu, block @ U, U.T.copy()) if driver == "t" else (mu, block)
 
         shares = team.gather(team.map(factors, V))
         waves = [shares[n % team.size][n // team.size] for n in range(mesh.channels)]
@@ -59,18 +53,23 @@ class MatrixPair:
     def g0(self, z: Array, power: int = 1) -> Array:
         return (1 / (z - self.p**2)) ** power
 
-    def propagator(self, z: Array) -> Array:
-        return self.mu / ((z + self.shift) * self.mu - 1)
+    def t_factors(self, z: Array) -> tuple[Array, Array]:
+        inner = self.mu[:, None] / ((z[:, 0] + self.shift) * self.mu[:, None] - 1)
+        return inner.transpose(1, 0, 2), z - self.p**2
 
-    def t(self, y: Array, z: Array, propagator: Array) -> Array:
-        y = _times(y, self.matrices[0])
-        y *= propagator
-        y = _times(y, self.matrices[1])
-        y *= z - self.p**2
-        return y
+    def t(self, y: Array, inner: Array) -> Array:
+        out = np.empty(y.shape)
+        # Wave by wave, so that the intermediate result stays in the cache.
+        for n, (into, back) in enumerate(zip(*self.matrices, strict=True)):
+            levels = y[:, n] @ into
+            levels *= inner[:, n]
+            np.matmul(levels, back, out=out[:, n])
+        return out
 
     def v(self, y: Array) -> Array:
-        return _times(y, self.matrices[0])
+        out = np.empty(y.shape)
+        np.matmul(y.transpose(1, 0, 2), self.matrices[0], out=out.transpose(1, 0, 2))
+        return out
 
 
 class SeparablePair:
@@ -95,11 +94,11 @@ class SeparablePair:
         # The floor keeps waves without a form factor finite.
         return ((1 / (z[:, 0] - self.p**2)) ** power @ (self.g**2 + 1e-100).T)[:, :, None]
 
-    def propagator(self, z: Array) -> Array:
-        return self.strengths / (1 - self.strengths * self.g0(z))
+    def t_factors(self, z: Array) -> tuple[Array, Array]:
+        return self.strengths / (1 - self.strengths * self.g0(z)), np.ones(z.shape)
 
-    def t(self, y: Array, z: Array, propagator: Array) -> Array:
-        return propagator * y
+    def t(self, y: Array, inner: Array) -> Array:
+        return inner * y
 
     def v(self, y: Array) -> Array:
         return self.strengths * y

@@ -21,7 +21,7 @@ from tbsolve.numerics.arrays import Array, aligned_zeros
 from tbsolve.numerics.jit import compiled
 from tbsolve.numerics.quadrature import even_legendre_recurrence
 from tbsolve.numerics.simd import LANES, item, load, put, splat, store, take, total
-from tbsolve.numerics.stencils import WIDTH, lagrange_lanes
+from tbsolve.numerics.stencils import WIDTH, lagrange_lanes, spread
 
 
 class Table(NamedTuple):
@@ -65,7 +65,7 @@ class PartialWave(Formulation):
     def scatter(self, table: Table, s: Array) -> Array:
         channels, size = self.row_shape
         out = np.empty((len(s), channels, size + WIDTH))
-        _scatter(*table, s, aligned_zeros(size + WIDTH, channels, LANES), out)
+        _scatter(*table, s, aligned_zeros(channels, size + WIDTH, LANES), out)
         return stencils.folded(out) / self.mesh.p.measure
 
 
@@ -132,7 +132,7 @@ def _scatter(
     first_block: Array, cell: Array, filled: Array, place: Array, offset: Array,
     cos_squared: Array, recurrence: Array, s: Array, sums: Array, out: Array,
 ) -> None:  # fmt: skip
-    """sums[p, l, lane] is scratch space: the lanes are added up only once per row."""
+    """sums[l, p, lane] is scratch space: the lanes are added up only once per row."""
     rows, channels, size = out.shape
     for row in range(rows):
         for block in range(first_block[row], first_block[row + 1]):
@@ -140,14 +140,11 @@ def _scatter(
             c2 = load(cos_squared, block * LANES)
             mask = load(_ONES_THEN_ZEROS, LANES - item(filled, block))
             below, value = splat(0.0), take(s, place, block * LANES) * mask
-            start = item(cell, block) * channels
             for n in range(channels):
-                for k in range(WIDTH):
-                    at = (start + k * channels + n) * LANES
-                    store(sums, at, load(sums, at) + w[k] * value)
+                spread(w, value, sums, (n * size + item(cell, block)) * LANES)
                 factor = c2 * recurrence[n, 0] + recurrence[n, 1]
                 below, value = value, factor * value + below * recurrence[n, 2]
-        for i in range(size):
-            for n in range(channels):
-                out[row, n, i] = total(load(sums, (i * channels + n) * LANES))
-                store(sums, (i * channels + n) * LANES, splat(0.0))
+        for n in range(channels):
+            for i in range(size):
+                out[row, n, i] = total(load(sums, (n * size + i) * LANES))
+                store(sums, (n * size + i) * LANES, splat(0.0))

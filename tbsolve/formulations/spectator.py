@@ -49,7 +49,7 @@ class Spectator(Formulation):
     def to_waves(self, chi: Array) -> Array:
         return chi * self.pair.g
 
-    def from_waves(self, waves: Array) -> Array:
+    def channels_of(self, waves: Array) -> Array:
         # Weighted towards small p, where both are known best.
         test = self.pair.g / (self.pair.p**2 + self.interaction.momentum**2)
         return ((waves * test).sum(axis=2) / ((self.pair.g * test).sum(axis=1) + 1e-300))[..., None]

@@ -12,7 +12,6 @@ from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.jacobi import RECOIL
 from tbsolve.formulations.pair import MatrixPair, Pair
 from tbsolve.mesh import Mesh
-from tbsolve.numerics import stencils
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import even_legendre
 from tbsolve.numerics.surface import Points, Surface
@@ -55,19 +54,18 @@ class Vector(Formulation):
         q_prime = self.mesh.q.points[:, None]
         along = RECOIL * q[:, None, None] + q_prime * self.x
         across = q_prime * np.sqrt((1 - self.x) * (1 + self.x))
-        row = np.arange(len(q))[:, None, None]
         length = np.sqrt(along**2 + across**2)
-        return self.surface.points(row, length, np.arctan2(across, np.abs(along)))
+        return self.surface.points(length, np.arctan2(across, np.abs(along)))
 
     def gather(self, table: Points, chi: Array, s: Array) -> None:
-        self.surface.gather(table, self.surface.padded(chi / self.mesh.p.measure), s)
+        self.surface.gather(table, chi, 1 / self.mesh.p.measure, s)
 
     def scatter(self, table: Points, s: Array) -> Array:
-        on_mesh = self.surface.scatter(table, s).transpose(0, 2, 1)
-        return stencils.folded(self._basis[self.surface.mirror].T @ on_mesh) / self.mesh.p.measure
+        return self._basis.T @ self.surface.scatter(table, s, 1 / self.mesh.p.measure)
 
     def to_channels(self, chi: Array) -> Array:
         return self._dual_basis @ chi
 
-    def from_channels(self, y: Array) -> Array:
-        return self._basis @ y
+    def from_channels(self, y: Array, factor: Array, out: Array) -> None:
+        y *= factor
+        np.matmul(self._basis, y, out=out)

@@ -1,6 +1,7 @@
 """Compilation with numba, cached wherever a folder can be written."""
 
 import os
+import pickle
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
@@ -10,23 +11,48 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper of compiled functions."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
+        function
+    )
+
+
+class _Cache(FunctionCache):
+    """numba's cache, made quick to read and harmless if it fails."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first import all of its implementations, and SciPy: a quarter of a
+        # second that finished machine code has no use for.
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except (AttributeError, TypeError):
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, result)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compiles on first use. numba raises where it cannot cache, as in a read-only image."""
-    with suppress(RuntimeError):
-        return numba.njit(cache=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):
-        numba.config.CACHE_DIR = str(_private_folder())
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    return numba.njit(**_OPTIONS)(function)
+        try:
+            dispatcher._cache = _Cache(function)
+        except RuntimeError:
+            numba.config.CACHE_DIR = str(_private_folder())
+            dispatcher._cache = _Cache(function)
+    return dispatcher
 
 
 def cache_folder() -> str | None:

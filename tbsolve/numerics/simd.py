@@ -14,6 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from tbsolve.numerics.jit import inlined
+
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
@@ -83,6 +85,12 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(args[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
 
     return types.void(array, types.intp, _lanes), emit
+
+
+@inlined
+def add(array: Any, index: int, value: Any) -> None:
+    """array.flat[index : index + 8] += value"""
+    store(array, index, load(array, index) + value)
 
 
 def _picked(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:

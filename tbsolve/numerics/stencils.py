@@ -7,6 +7,7 @@ import numpy as np
 
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.jit import inlined
+from tbsolve.numerics.simd import LANES, add
 
 WIDTH = 10
 MARGIN = WIDTH // 2
@@ -56,3 +57,18 @@ def folded(values: Array) -> Array:
     """The transpose of `padded`; overwrites its argument."""
     values[..., MARGIN : 2 * MARGIN] += values[..., MARGIN - 1 :: -1]
     return values[..., MARGIN:-MARGIN]
+
+
+@inlined
+def spread(w: tuple[Any, ...], value: Any, sums: Array, at: int) -> None:
+    """Adds w[k]·value to ten neighbouring vectors. As a loop it would become a jump table."""
+    add(sums, at + 0 * LANES, w[0] * value)
+    add(sums, at + 1 * LANES, w[1] * value)
+    add(sums, at + 2 * LANES, w[2] * value)
+    add(sums, at + 3 * LANES, w[3] * value)
+    add(sums, at + 4 * LANES, w[4] * value)
+    add(sums, at + 5 * LANES, w[5] * value)
+    add(sums, at + 6 * LANES, w[6] * value)
+    add(sums, at + 7 * LANES, w[7] * value)
+    add(sums, at + 8 * LANES, w[8] * value)
+    add(sums, at + 9 * LANES, w[9] * value)

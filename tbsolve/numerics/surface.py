@@ -1,80 +1,87 @@
 """Interpolation in a momentum and an angle, for functions that are even in p and in x = cos θ."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbsolve.numerics import stencils
-from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.arrays import Array, aligned_zeros
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.jit import compiled, inlined
-from tbsolve.numerics.simd import LANES, item, load, splat, store, total
-from tbsolve.numerics.stencils import WIDTH, lagrange_lanes
+from tbsolve.numerics.simd import LANES, add, item, load, splat, store, total
+from tbsolve.numerics.stencils import MARGIN, WIDTH, lagrange_lanes
 
 # The stencil in θ has one node per lane. Row k holds the coefficients of y^k of its weights.
 _POWERS = np.linalg.inv(np.vander(np.arange(LANES) - (LANES - 1) / 2, increasing=True)).copy()
 
 
 class Points(NamedTuple):
-    """Each point's first stencil node in the padded array (or -1), and its offsets."""
+    """Each point's stencil, as sector·(Np + 10) + cell or -1 above the top, and its offsets."""
 
     corner: Array
     p_offset: Array
     theta_offset: Array
 
 
+def _with_spare_lanes(values: Array) -> Array:
+    """The last vector load may reach past the end."""
+    return np.append(values, np.zeros(LANES))
+
+
 class Surface:
-    """The mesh in p, times equal steps in θ on (0, π/2). Arrays have the axes [row, θ, p]."""
+    """The mesh in p, times equal steps in θ on (0, π/2). Arrays have the axes [row, θ, p].
+
+    The passes work on a copy [sector, p, lane] of one row, in which the eight angles of
+    each stencil are one aligned vector. Overlapping vectors would stall loads and stores.
+    """
 
     def __init__(self, p: Grid, angles: int) -> None:
         self.p, self.step = p, np.pi / 2 / angles
-        self.theta = (np.arange(angles) + 0.5) * self.step
-        self.x = np.cos(self.theta)
-        self.width = angles + LANES
+        self.x = np.cos((np.arange(angles) + 0.5) * self.step)
         # Reflections at both ends.
         self.mirror = np.pad(np.arange(angles), LANES // 2, mode="symmetric")
 
-    def points(self, row: Array, p: Array, theta: Array) -> Points:
+    def points(self, p: Array, theta: Array) -> Points:
         cell, p_offset = self.p.locate(p)
         sector, theta_offset = stencils.locate(theta / self.step)
-        corner = (row * (self.p.size + WIDTH) + cell) * self.width + sector
-        corner = np.where(p > self.p.top, -1, corner).astype(np.int32).ravel()
-        # The last vector load may reach past the end.
-        p_offset = np.concatenate([p_offset.ravel(), np.zeros(LANES)])
-        return Points(corner, p_offset, theta_offset.ravel())
+        corner = np.where(p > self.p.top, np.int32(-1), sector * (self.p.size + WIDTH) + cell)
+        return Points(corner.ravel(), _with_spare_lanes(p_offset), theta_offset.ravel())
 
-    def padded(self, values: Array) -> Array:
-        """[row, θ, p] to the layout [row, p, θ] that the stencils run over."""
-        return np.ascontiguousarray(stencils.padded(values[:, self.mirror]).transpose(0, 2, 1))
+    def _scratch(self) -> tuple[Array, ...]:
+        size = self.p.size + WIDTH
+        wide = np.zeros((size, len(self.mirror)))
+        return aligned_zeros(len(self.x) + 1, size, LANES), wide, np.empty(WIDTH * LANES)
 
-    def gather(self, points: Points, padded: Array, out: Array) -> None:
-        _gather(*points, padded, out.reshape(-1))
+    def gather(self, points: Points, values: Array, factor: Array, out: Array) -> None:
+        """out[row, …] = values · factor[p] at that row's points."""
+        _gather(*points, self.mirror, values, factor, *self._scratch(), out.reshape(len(out), -1))
 
-    def scatter(self, points: Points, values: Array) -> Array:
-        """The transpose of `gather`, for values [row, …]."""
-        out = np.zeros((len(values), self.p.size + WIDTH, self.width))
-        _scatter(*points, values.reshape(-1), out)
-        return out
+    def scatter(self, points: Points, s: Array, factor: Array) -> Array:
+        """The transpose of `gather`."""
+        values = np.zeros((len(s), len(self.x), self.p.size))
+        _scatter(*points, self.mirror, values, factor, *self._scratch(), s.reshape(len(s), -1))
+        return values
 
 
 class Volume:
-    """A function of p, θ and q, for values at scattered points."""
+    """A function [q, θ, p] on a surface and a mesh in q, for values at scattered points."""
 
     def __init__(self, surface: Surface, q: Grid, values: Array) -> None:
         self.surface, self.q = surface, q
-        self.values = surface.padded(stencils.padded(values.T).T)
+        values = stencils.padded(stencils.padded(values.T).T[:, surface.mirror])
+        self.values = np.ascontiguousarray(values.transpose(0, 2, 1))
 
     def __call__(self, p: Array, q: Array, theta: Array) -> Array:
         """For arrays of one shape; zero above either top."""
         row, q_offset = self.q.locate(q)
-        points = self.surface.points(row, np.where(q > self.q.top, np.inf, p), theta)
+        points = self.surface.points(np.where(q > self.q.top, np.inf, p), theta)
         out = np.empty(p.shape)
-        _sample(*points, np.append(q_offset, np.zeros(LANES)), self.values, out.reshape(-1))
+        _sample(*points, row.ravel(), _with_spare_lanes(q_offset), self.values, out.reshape(-1))
         return out
 
 
 @inlined
-def _theta_weights(y: float) -> object:
+def _theta_weights(y: float) -> Any:
     y2 = y * y
     even, odd = load(_POWERS, 6 * LANES), load(_POWERS, 7 * LANES)
     for k in range(4, -1, -2):
@@ -85,57 +92,94 @@ def _theta_weights(y: float) -> object:
 
 @inlined
 def _store_weights(weights: Array, offset: Array, first: int) -> None:
+    """weights[node, lane] for eight points."""
     w = lagrange_lanes(load(offset, first))
     for k in range(WIDTH):
         store(weights, k * LANES, w[k])
 
 
-@compiled
-def _gather(corner: Array, p_offset: Array, theta_offset: Array, f: Array, out: Array) -> None:
-    weights, width = np.empty(WIDTH * LANES), f.shape[2]
-    for first in range(0, len(corner), LANES):
-        _store_weights(weights, p_offset, first)
-        for lane in range(min(LANES, len(corner) - first)):
-            start = item(corner, first + lane)
-            value = splat(0.0)
-            if start >= 0:
-                for k in range(WIDTH):
-                    value = value + load(f, start + k * width) * item(weights, k * LANES + lane)
-            out[np.uintp(first + lane)] = total(
-                value * _theta_weights(item(theta_offset, first + lane))
-            )
+@inlined
+def _along_p(f: Array, start: int, stride: int, weights: Array, lane: int) -> Any:
+    """Two independent sums hide the latency of the additions."""
+    low, high = splat(0.0), splat(0.0)
+    for k in range(MARGIN):
+        low = low + load(f, start + k * stride) * item(weights, k * LANES + lane)
+        k += MARGIN
+        high = high + load(f, start + k * stride) * item(weights, k * LANES + lane)
+    return low + high
 
 
 @compiled
-def _scatter(corner: Array, p_offset: Array, theta_offset: Array, s: Array, f: Array) -> None:
-    weights, width = np.empty(WIDTH * LANES), f.shape[2]
-    for first in range(0, len(corner), LANES):
-        _store_weights(weights, p_offset, first)
-        for lane in range(min(LANES, len(corner) - first)):
-            start = item(corner, first + lane)
-            if start >= 0:
-                value = _theta_weights(item(theta_offset, first + lane)) * item(s, first + lane)
-                for k in range(WIDTH):
-                    at = start + k * width
-                    store(f, at, load(f, at) + value * item(weights, k * LANES + lane))
+def _gather(
+    corner: Array, p_offset: Array, theta_offset: Array, mirror: Array, values: Array,
+    factor: Array, sectors: Array, wide: Array, weights: Array, out: Array,
+) -> None:  # fmt: skip
+    (rows, points), (size, width) = out.shape, wide.shape
+    for row in range(rows):
+        for j in range(width):
+            line = values[row, mirror[j]]
+            for i in range(len(line)):
+                wide[np.uintp(i + MARGIN), j] = line[i] * factor[i]
+            for i in range(MARGIN):
+                wide[i, j] = wide[WIDTH - 1 - i, j]
+        for sector in range(len(sectors)):
+            for i in range(size):
+                store(sectors, (sector * size + i) * LANES, load(wide, i * width + sector))
+        for first in range(row * points, (row + 1) * points, LANES):
+            _store_weights(weights, p_offset, first)
+            for lane in range(min(LANES, (row + 1) * points - first)):
+                start, value = item(corner, first + lane), 0.0
+                if start >= 0:
+                    angles = _along_p(sectors, start * LANES, LANES, weights, lane)
+                    value = total(angles * _theta_weights(item(theta_offset, first + lane)))
+                out[row, np.uintp(first + lane - row * points)] = value
+
+
+@compiled
+def _scatter(
+    corner: Array, p_offset: Array, theta_offset: Array, mirror: Array, values: Array,
+    factor: Array, sectors: Array, wide: Array, weights: Array, s: Array,
+) -> None:  # fmt: skip
+    (rows, points), (size, width) = s.shape, wide.shape
+    for row in range(rows):
+        for first in range(row * points, (row + 1) * points, LANES):
+            _store_weights(weights, p_offset, first)
+            for lane in range(min(LANES, (row + 1) * points - first)):
+                start = item(corner, first + lane)
+                if start >= 0:
+                    value = _theta_weights(item(theta_offset, first + lane)) * item(s, first + lane)
+                    for k in range(WIDTH):
+                        add(sectors, (start + k) * LANES, value * item(weights, k * LANES + lane))
+        for sector in range(len(sectors)):
+            for i in range(size):
+                add(wide, i * width + sector, load(sectors, (sector * size + i) * LANES))
+                store(sectors, (sector * size + i) * LANES, splat(0.0))
+        for j in range(width):
+            line = values[row, mirror[j]]
+            for i in range(MARGIN):
+                wide[WIDTH - 1 - i, j] += wide[i, j]
+            for i in range(len(line)):
+                line[i] += item(wide, (i + MARGIN) * width + j) * factor[i]
+        for i in range(size):
+            for j in range(width):
+                wide[i, j] = 0
 
 
 @compiled
 def _sample(
-    corner: Array, p_offset: Array, theta_offset: Array, q_offset: Array, f: Array, out: Array
-) -> None:
+    corner: Array, p_offset: Array, theta_offset: Array, row: Array, q_offset: Array,
+    f: Array, out: Array,
+) -> None:  # fmt: skip
     p_weights, q_weights = np.empty(WIDTH * LANES), np.empty(WIDTH * LANES)
     _, size, width = f.shape
     for first in range(0, len(corner), LANES):
         _store_weights(p_weights, p_offset, first)
         _store_weights(q_weights, q_offset, first)
         for lane in range(min(LANES, len(corner) - first)):
-            start = corner[first + lane]
+            sector, cell = divmod(corner[first + lane], size)
             value = splat(0.0)
-            for row in range(WIDTH if start >= 0 else 0):
-                in_row = splat(0.0)
-                for k in range(WIDTH):
-                    node = load(f, start + (row * size + k) * width)
-                    in_row = in_row + node * item(p_weights, k * LANES + lane)
-                value = value + in_row * item(q_weights, row * LANES + lane)
+            for k in range(WIDTH if sector >= 0 else 0):
+                start = ((row[first + lane] + k) * size + cell) * width + sector
+                in_row = _along_p(f, start, width, p_weights, lane)
+                value = value + in_row * item(q_weights, k * LANES + lane)
             out[first + lane] = total(value * _theta_weights(theta_offset[first + lane]))

@@ -60,7 +60,9 @@ class Plan:
         p = Grid(0, soft_p, pmax, interaction.stretch, interaction.knee)
         q = Grid(0, soft_q, qmax, interaction.stretch / 2, interaction.knee / 2)
         angles = round(10 * _GROWTH**level)
-        mesh = Mesh(p.with_step(step), q.with_step(step), round(12 * 1.2**level), 0)
+        # High waves oscillate in x.
+        nx = 17 if self.problem.lmax is None else 12 + max(self.problem.lmax - 12, 0) / 4
+        mesh = Mesh(p.with_step(step), q.with_step(step), round(nx * 1.2**level), 0)
         return self._with_angles(mesh, angles, spare=angles - 10)
 
     def _with_angles(self, mesh: Mesh, angles: int, spare: int = 0) -> Mesh:

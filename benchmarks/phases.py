@@ -1,0 +1,70 @@
+"""Times the phases of one kernel application at Np = Nq = 256, Nx = 32, one thread per rank.
+
+Prints JSON. Run it alone or under mpiexec.
+"""
+
+import json
+import time
+from collections import defaultdict
+from contextlib import contextmanager
+
+import numpy as np
+from machine import bandwidth, dgemm_rate
+from mpi4py import MPI
+from threadpoolctl import threadpool_limits
+
+from tbsolve.formulations.kernel import Kernel
+from tbsolve.numerics.simd import LANES
+from tbsolve.numerics.stencils import WIDTH
+from tbsolve.parallel import Team
+from tbsolve.problem import make_problem
+from tbsolve.settings import Settings
+from tbsolve.solver.plan import FORMULATIONS, Plan
+from tbsolve.twobody.dimer import solve_dimer
+
+
+def phases(formulation, team):
+    problem = make_problem(Settings(formulation=formulation, np=256, nq=256, nx=32))
+    mesh = Plan(problem, solve_dimer(problem.interaction, 12)).pinned_mesh(0.18)
+    times = defaultdict(list)
+
+    @contextmanager
+    def timer(name):
+        start = time.perf_counter()
+        yield
+        times[name].append(time.perf_counter() - start)
+
+    form = FORMULATIONS[formulation](problem.interaction, mesh, 1.0, "t", team)
+    kernel = Kernel(form, "t", team, timer=timer)
+    kernel.set_energy(-0.19)
+    x, out = np.random.default_rng(0).random((2, *kernel.shape))
+    for _ in range(40):
+        team.comm.Barrier()
+        with timer("All"):
+            kernel.apply(x, out)
+
+    # Only the arithmetic of the stencil sums counts; weights and recurrences are overhead.
+    points = kernel.exchange.s.size
+    table = sum(array.nbytes for _, table in kernel.blocks for array in table)
+    flops = 2 * points * (WIDTH + 1) * (mesh.channels if formulation == "2d" else LANES)
+    products = 4 * len(x) * mesh.channels * mesh.p.size**2
+    if formulation == "3d":
+        products += 2 * x.size * mesh.channels
+    work = {
+        "Gather": (flops, table + 8 * points + x.nbytes),
+        "Exchange": (0, 16 * points),
+        "Scatter": (flops, table + 8 * points + x.nbytes),
+        "TwoBody": (products, 2 * x.nbytes),
+    }
+    seconds = {name: max(team.gather(float(np.median(t)))) for name, t in times.items()}
+    return {"seconds": seconds, "work": work, "table": max(team.gather(table))}
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        team = Team(MPI.COMM_WORLD, threads=1)
+        report = {name: phases(name, team) for name in ("2d", "3d")}
+        if team.size == 1:
+            report |= {"dgemm": dgemm_rate(), "bandwidth": bandwidth()}
+    if team.rank == 0:
+        print(json.dumps(report))
