@@ -7,7 +7,7 @@ run: setup
 	$(VENV)/bin/tbsolve -options_file options/mt-v.opts
 
 test: setup
-	$(VENV)/bin/python -m pytest -q
+	$(VENV)/bin/python -m pytest -q -n 2 --dist worksteal
 
 lint: setup
 	$(VENV)/bin/ruff check .

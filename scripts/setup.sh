@@ -86,4 +86,5 @@ fi
 # shellcheck disable=SC2086  # INSTALL holds several words
 (set -f; pip_install "$numpy" $INSTALL)
 "$VENV/bin/python" scripts/find_stack.py >/dev/null
+"$VENV/bin/python" -m compileall -q tbsolve
 say "ready: $VENV/bin/tbsolve"

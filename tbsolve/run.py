@@ -24,6 +24,7 @@ from tbsolve.solver.root import check_snes_type
 from tbsolve.storage.atomic import check_writable
 from tbsolve.storage.tables import write_csv, write_json
 from tbsolve.twobody.dimer import solve_dimer
+from tbsolve.twobody.local import LocalInteraction
 
 
 class Runner:
@@ -89,6 +90,11 @@ class Runner:
             )
             check_snes_type()
         problem = self.problem(settings)
+        if isinstance(problem.interaction, LocalInteraction) and (r := problem.interaction.jump()):
+            self.console.warn(
+                f"V jumps at r = {r:.4g}: E3 converges slowly, and the two-body values have "
+                "only about four digits; a smooth edge avoids both"
+            )
         with logged("Dimer"):
             dimer = team.on_root(lambda: solve_dimer(problem.interaction, problem.lmax))
         ladder = Ladder(problem, dimer, team, self.console)

@@ -61,7 +61,8 @@ def start_petsc(arguments: Sequence[str] = ()) -> None:
     with _importing("petsc4py"):
         import petsc4py
 
-        petsc4py.init(["tbsolve", *arguments])
+        # PETSc's signal handler would answer a closed pipe or SIGTERM with a crash report.
+        petsc4py.init(["tbsolve", "-no_signal_handler", *arguments])
         from petsc4py import PETSc
     with _importing("slepc4py"):
         from slepc4py import SLEPc  # noqa: F401 (importing initialises it)

@@ -81,7 +81,7 @@ class SeparablePair:
         # Form factors of high waves can be tiny or huge, depending on the unit of length.
         self.norms = np.maximum(np.abs(g).max(axis=1), 1e-300)
         self.g = g / self.norms[:, None]
-        self.strengths = (interaction.strengths * self.norms**2)[:, None]
+        self.strengths = (interaction.strengths[: mesh.channels] * self.norms**2)[:, None]
         binding = -self.strengths[:, 0] * (self.g**2 @ self.p**-2) > 1
         blocks = (
             s * np.outer(g, g)

@@ -18,10 +18,12 @@ from tbsolve.formulations.jacobi import shifted
 from tbsolve.mesh import Mesh
 from tbsolve.numerics import stencils
 from tbsolve.numerics.arrays import Array, aligned_zeros
-from tbsolve.numerics.jit import compiled
+from tbsolve.numerics.jit import compiled, inlined
 from tbsolve.numerics.quadrature import even_legendre_recurrence
-from tbsolve.numerics.simd import LANES, item, load, put, splat, store, take, total
-from tbsolve.numerics.stencils import WIDTH, lagrange_lanes, spread
+from tbsolve.numerics.simd import LANES, add, item, load, put, splat, store, take, total
+from tbsolve.numerics.stencils import MARGIN, WIDTH, lagrange_lanes, store_weights
+
+_RUN = 17
 
 
 class Table(NamedTuple):
@@ -65,7 +67,8 @@ class PartialWave(Formulation):
     def scatter(self, table: Table, s: Array) -> Array:
         channels, size = self.row_shape
         out = np.empty((len(s), channels, size + WIDTH))
-        _scatter(*table, s, aligned_zeros(channels, size + WIDTH, LANES), out)
+        scratch = ((_RUN, WIDTH), (channels, _RUN), (channels, size + WIDTH))
+        _scatter(*table, s, *(aligned_zeros(*shape, LANES) for shape in scratch), out)
         return stencils.folded(out) / self.mesh.p.measure
 
 
@@ -114,10 +117,11 @@ def _gather(
             value, below, legendre = splat(0.0), splat(0.0), splat(1.0)
             for n in range(channels):
                 start = (row * channels + n) * size + item(cell, block)
-                wave = w[0] * item(chi, start)
-                for k in range(1, WIDTH):
-                    wave = wave + w[k] * item(chi, start + k)
-                value = value + wave * legendre
+                low, high = w[0] * item(chi, start), w[MARGIN] * item(chi, start + MARGIN)
+                for k in range(1, MARGIN):
+                    low = low + w[k] * item(chi, start + k)
+                    high = high + w[MARGIN + k] * item(chi, start + MARGIN + k)
+                value = value + (low + high) * legendre
                 factor = c2 * recurrence[n, 0] + recurrence[n, 1]
                 below, legendre = legendre, factor * legendre + below * recurrence[n, 2]
             put(s, place, block * LANES, value)
@@ -127,23 +131,57 @@ def _gather(
 _ONES_THEN_ZEROS = np.repeat([1.0, 0.0], LANES)
 
 
+@inlined
+def _add_run(weights: Array, values: Array, blocks: int, sums: Array, at: int) -> None:
+    """sums[at + k] += Σ_block weights[block, k] · values[block], with the sums in registers."""
+    a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = a8 = a9 = splat(0.0)
+    for block in range(blocks):
+        v, w = load(values, block * LANES), block * WIDTH * LANES
+        a0, a1 = a0 + v * load(weights, w), a1 + v * load(weights, w + LANES)
+        a2, a3 = a2 + v * load(weights, w + 2 * LANES), a3 + v * load(weights, w + 3 * LANES)
+        a4, a5 = a4 + v * load(weights, w + 4 * LANES), a5 + v * load(weights, w + 5 * LANES)
+        a6, a7 = a6 + v * load(weights, w + 6 * LANES), a7 + v * load(weights, w + 7 * LANES)
+        a8, a9 = a8 + v * load(weights, w + 8 * LANES), a9 + v * load(weights, w + 9 * LANES)
+    add(sums, at, a0)
+    add(sums, at + 1 * LANES, a1)
+    add(sums, at + 2 * LANES, a2)
+    add(sums, at + 3 * LANES, a3)
+    add(sums, at + 4 * LANES, a4)
+    add(sums, at + 5 * LANES, a5)
+    add(sums, at + 6 * LANES, a6)
+    add(sums, at + 7 * LANES, a7)
+    add(sums, at + 8 * LANES, a8)
+    add(sums, at + 9 * LANES, a9)
+
+
 @compiled
 def _scatter(
     first_block: Array, cell: Array, filled: Array, place: Array, offset: Array,
-    cos_squared: Array, recurrence: Array, s: Array, sums: Array, out: Array,
+    cos_squared: Array, recurrence: Array, s: Array, weights: Array, values: Array, sums: Array,
+    out: Array,
 ) -> None:  # fmt: skip
-    """sums[l, p, lane] is scratch space: the lanes are added up only once per row."""
+    """Stores are the bottleneck, so runs of blocks in one cell are summed before any is stored.
+
+    Scratch space: weights[block, k, lane] and values[l, block, lane] of a run, and
+    sums[l, p, lane] of a row.
+    """
     rows, channels, size = out.shape
     for row in range(rows):
-        for block in range(first_block[row], first_block[row + 1]):
-            w = lagrange_lanes(load(offset, block * LANES))
+        run, last = 0, first_block[row + 1] - 1
+        for block in range(first_block[row], last + 1):
+            store_weights(load(offset, block * LANES), weights, run * WIDTH * LANES)
             c2 = load(cos_squared, block * LANES)
             mask = load(_ONES_THEN_ZEROS, LANES - item(filled, block))
             below, value = splat(0.0), take(s, place, block * LANES) * mask
             for n in range(channels):
-                spread(w, value, sums, (n * size + item(cell, block)) * LANES)
+                store(values, (n * _RUN + run) * LANES, value)
                 factor = c2 * recurrence[n, 0] + recurrence[n, 1]
                 below, value = value, factor * value + below * recurrence[n, 2]
+            run += 1
+            if run == _RUN or block == last or item(cell, block + 1) != item(cell, block):
+                for n in range(channels):
+                    _add_run(weights, values[n], run, sums, (n * size + item(cell, block)) * LANES)
+                run = 0
         for n in range(channels):
             for i in range(size):
                 out[row, n, i] = total(load(sums, (n * size + i) * LANES))

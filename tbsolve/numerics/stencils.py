@@ -7,7 +7,7 @@ import numpy as np
 
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.jit import inlined
-from tbsolve.numerics.simd import LANES, add
+from tbsolve.numerics.simd import LANES, store
 
 WIDTH = 10
 MARGIN = WIDTH // 2
@@ -35,6 +35,14 @@ def lagrange(y: Any) -> tuple[Any, ...]:
 lagrange_lanes = inlined(lagrange)
 
 
+@inlined
+def store_weights(y: Any, weights: Array, first: int) -> None:
+    """The ten vectors of `lagrange`, from the flat index `first` on."""
+    w = lagrange_lanes(y)
+    for k in range(WIDTH):
+        store(weights, first + k * LANES, w[k])
+
+
 def locate(position: Array) -> tuple[Array, Array]:
     """The stencil's first index in the padded array, and the offset from its centre.
 
@@ -57,18 +65,3 @@ def folded(values: Array) -> Array:
     """The transpose of `padded`; overwrites its argument."""
     values[..., MARGIN : 2 * MARGIN] += values[..., MARGIN - 1 :: -1]
     return values[..., MARGIN:-MARGIN]
-
-
-@inlined
-def spread(w: tuple[Any, ...], value: Any, sums: Array, at: int) -> None:
-    """Adds w[k]·value to ten neighbouring vectors. As a loop it would become a jump table."""
-    add(sums, at + 0 * LANES, w[0] * value)
-    add(sums, at + 1 * LANES, w[1] * value)
-    add(sums, at + 2 * LANES, w[2] * value)
-    add(sums, at + 3 * LANES, w[3] * value)
-    add(sums, at + 4 * LANES, w[4] * value)
-    add(sums, at + 5 * LANES, w[5] * value)
-    add(sums, at + 6 * LANES, w[6] * value)
-    add(sums, at + 7 * LANES, w[7] * value)
-    add(sums, at + 8 * LANES, w[8] * value)
-    add(sums, at + 9 * LANES, w[9] * value)

@@ -9,7 +9,7 @@ from tbsolve.numerics.arrays import Array, aligned_zeros
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.jit import compiled, inlined
 from tbsolve.numerics.simd import LANES, add, item, load, splat, store, total
-from tbsolve.numerics.stencils import MARGIN, WIDTH, lagrange_lanes
+from tbsolve.numerics.stencils import MARGIN, WIDTH, store_weights
 
 # The stencil in θ has one node per lane. Row k holds the coefficients of y^k of its weights.
 _POWERS = np.linalg.inv(np.vander(np.arange(LANES) - (LANES - 1) / 2, increasing=True)).copy()
@@ -91,14 +91,6 @@ def _theta_weights(y: float) -> Any:
 
 
 @inlined
-def _store_weights(weights: Array, offset: Array, first: int) -> None:
-    """weights[node, lane] for eight points."""
-    w = lagrange_lanes(load(offset, first))
-    for k in range(WIDTH):
-        store(weights, k * LANES, w[k])
-
-
-@inlined
 def _along_p(f: Array, start: int, stride: int, weights: Array, lane: int) -> Any:
     """Two independent sums hide the latency of the additions."""
     low, high = splat(0.0), splat(0.0)
@@ -126,7 +118,7 @@ def _gather(
             for i in range(size):
                 store(sectors, (sector * size + i) * LANES, load(wide, i * width + sector))
         for first in range(row * points, (row + 1) * points, LANES):
-            _store_weights(weights, p_offset, first)
+            store_weights(load(p_offset, first), weights, 0)
             for lane in range(min(LANES, (row + 1) * points - first)):
                 start, value = item(corner, first + lane), 0.0
                 if start >= 0:
@@ -143,7 +135,7 @@ def _scatter(
     (rows, points), (size, width) = s.shape, wide.shape
     for row in range(rows):
         for first in range(row * points, (row + 1) * points, LANES):
-            _store_weights(weights, p_offset, first)
+            store_weights(load(p_offset, first), weights, 0)
             for lane in range(min(LANES, (row + 1) * points - first)):
                 start = item(corner, first + lane)
                 if start >= 0:
@@ -173,8 +165,8 @@ def _sample(
     p_weights, q_weights = np.empty(WIDTH * LANES), np.empty(WIDTH * LANES)
     _, size, width = f.shape
     for first in range(0, len(corner), LANES):
-        _store_weights(p_weights, p_offset, first)
-        _store_weights(q_weights, q_offset, first)
+        store_weights(load(p_offset, first), p_weights, 0)
+        store_weights(load(q_offset, first), q_weights, 0)
         for lane in range(min(LANES, len(corner) - first)):
             sector, cell = divmod(corner[first + lane], size)
             value = splat(0.0)

@@ -17,6 +17,10 @@ _BOSONIC = 0.2
 _MOST_UNPHYSICAL = 12
 
 
+class SpuriousSpectrum(NotConverged):
+    """A fault of one coarse mesh, which the next one may lack."""
+
+
 class Shortfall(NamedTuple):
     """Fewer eigenvalues exceed 1 than the state needs."""
 
@@ -91,7 +95,9 @@ class Branch:
                 states = sum(diagnosis.eta > 1 for _, diagnosis in physical)
                 return Shortfall(states, max(p.value.real for p in pairs if p.value.real < 1))
             if count > self.state + _MOST_UNPHYSICAL:
-                raise NotConverged("unphysical eigenvalues hide the state; the mesh is too coarse")
+                raise SpuriousSpectrum(
+                    "unphysical eigenvalues hide the state; the mesh is too coarse"
+                )
             count += 2
 
         self.states = sum(diagnosis.eta > 1 for _, diagnosis in physical)

@@ -12,7 +12,7 @@ from tbsolve.memory import available_bytes
 from tbsolve.mesh import Mesh
 from tbsolve.parallel import Team
 from tbsolve.problem import Problem
-from tbsolve.solver.branch import Branch, Shortfall
+from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
 from tbsolve.solver.eigen import Eigensolver, Slepc
 from tbsolve.solver.petsc import Shell, Tally, logged
 from tbsolve.solver.plan import FORMULATIONS, LAST_LEVEL, Plan
@@ -104,8 +104,7 @@ class Ladder:
         while True:
             try:
                 rungs = [*progress.rungs, self._level()]
-            except NotConverged:
-                # A coarse mesh can have spurious eigenvalues that the next one lacks.
+            except SpuriousSpectrum:
                 failures += 1
                 if failures > 2 or progress.level == LAST_LEVEL:
                     raise
@@ -148,11 +147,11 @@ class Ladder:
             f"(searched to within {margin} of the threshold)"
         )
 
-    def _level(self, pinned_cutoffs: bool = True) -> Rung:
+    def _level(self) -> Rung:
         """Solves the current level, on meshes for ever shallower states until one is found."""
         progress = self.progress
         while True:
-            mesh = self.plan.mesh(progress.level, progress.design, pinned_cutoffs)
+            mesh = self.plan.mesh(progress.level, progress.design)
             found = self._solve_on(mesh, max(progress.design / 3, self.floor))
             if isinstance(found, Root):
                 return Rung(found.energy, found.eta, found.error)
@@ -169,12 +168,7 @@ class Ladder:
         if not progress.on_pinned_mesh:
             self._climb(1e-2)
             progress.on_pinned_mesh, progress.design = True, progress.distance
-        mesh = self.plan.pinned_mesh(progress.design)
-        self._check_memory(mesh, InputError)
-        found = self._solve_on(mesh, self.floor)
-        if isinstance(found, Shortfall):
-            raise NotConverged("the pinned mesh is too coarse to hold this state")
-        root = self._polish()
+        root = self._solve_pinned(self.plan.pinned_mesh(progress.design))
         assert progress.state is not None
         if root.error > max(self.settings.rtol, 1e-10) * -root.energy:
             raise NotConverged("the -eps_ and -snes_ tolerances prevent -tb_rtol")
@@ -184,6 +178,13 @@ class Ladder:
                 f"the pinned mesh is too coarse: E3 is close to {rough * self.problem.hbar2m:.3g}"
             )
         return Solution(progress.state, root.eta, None)
+
+    def _solve_pinned(self, mesh: Mesh) -> Root:
+        self._check_memory(mesh, InputError)
+        if isinstance(self._solve_on(mesh, self.floor), Shortfall):
+            self._best = None
+            raise NotConverged("the state exists, but the pinned mesh is too coarse to hold it")
+        return self._polish()
 
     def _polish(self) -> Root:
         """The energy needs only the square root of its accuracy from the vector; ψ needs all."""
@@ -205,9 +206,9 @@ class Ladder:
         self._release()
         progress, rtol = self.progress, self.settings.rtol
         store_tables = self._check_memory(mesh, NotConverged)
-        self.console.progress(
-            f"mesh {mesh}" + ("" if store_tables else "; tables are computed on the fly")
-        )
+        self.console.progress(f"mesh {mesh}")
+        if not store_tables:
+            self.console.note(f"memory is short for {mesh}: tables are computed on the fly")
         self._save()
         start = perf_counter()
         kappa = self.plan.binding_momentum(progress.design)

@@ -37,7 +37,7 @@ class Plan:
     def binding_momentum(self, distance: float) -> float:
         return self._rounded(sqrt(distance - self.dimer.threshold))
 
-    def mesh(self, level: int, distance: float, pinned_cutoffs: bool = True) -> Mesh:
+    def mesh(self, level: int, distance: float, pinned_cutoffs: bool = False) -> Mesh:
         settings, interaction = self.problem.settings, self.problem.interaction
         kappa = self.binding_momentum(distance)
 
@@ -74,7 +74,9 @@ class Plan:
     def pinned_mesh(self, distance: float) -> Mesh:
         """The user's counts, with cutoffs that suit them; the rest suits -tb_rtol."""
         settings = self.problem.settings
-        meshes = [self.mesh(level, distance) for level in range(LAST_LEVEL + 1)]
+        meshes = [
+            self.mesh(level, distance, pinned_cutoffs=True) for level in range(LAST_LEVEL + 1)
+        ]
         usual = meshes[min(max(round(-log10(settings.rtol)) - 3, 1), LAST_LEVEL)]
 
         def pinned(grids: list[Grid], size: int) -> Grid:

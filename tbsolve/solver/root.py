@@ -13,7 +13,7 @@ from petsc4py import PETSc
 
 from tbsolve.errors import InputError, NotConverged
 from tbsolve.formulations.kernel import Diagnosis
-from tbsolve.solver.branch import Branch, Shortfall
+from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
 from tbsolve.solver.petsc import Guard, blaming_options
 from tbsolve.state import State
 
@@ -83,7 +83,7 @@ class RootFinder:
             if deep - shallow < 1e-6:
                 break
             x = max(x + step if shallow < x + step < deep else (shallow + deep) / 2, lowest)
-        raise NotConverged("no physical eigenvalue crosses 1 smoothly on this mesh")
+        raise SpuriousSpectrum("no physical eigenvalue crosses 1 smoothly on this mesh")
 
     def converge(self, rtol: float, vector_tolerance: float = 1.0) -> Root:
         """From within Newton's basin to an energy that is good to rtol."""
@@ -112,7 +112,7 @@ class RootFinder:
             if x != self.x or not settled:
                 found = follow(self._energy(x), tolerance)
                 if isinstance(found, Shortfall):
-                    raise NotConverged("the root finder lost the physical eigenvalue")
+                    raise SpuriousSpectrum("the root finder lost the physical eigenvalue")
                 self._accept(x, found)
                 settled = True
 

@@ -50,6 +50,12 @@ class LocalInteraction(Interaction):
     def __call__(self, r: Array) -> Array:
         return self.rV(r) / r
 
+    def jump(self) -> float | None:
+        """Where V is discontinuous, if it is."""
+        r = self.rV.edges[1:]
+        steps = r * np.abs(self.rV(r * (1 + 1e-9)) - self.rV(r * (1 - 1e-9)))
+        return float(r[steps.argmax()]) if steps.max() > 1e-2 else None
+
     def matrices(self, grid: Grid, waves: Array) -> Array:
         """V_l(p, p') = (2/π) ∫ r² dr j_l(pr) V(r) j_l(p'r), with windowed Bessel functions.
 

@@ -1,0 +1,91 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+# Tests run side by side, one core each.
+os.environ["OMP_NUM_THREADS"] = "1"
+
+ROOT = Path(__file__).parent.parent
+# Taken before this process starts MPI, whose variables would stop a child's mpiexec.
+ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith("PETSC_OPTIONS")} | {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    # Open MPI otherwise waits a second or two before it ends a failed job.
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",
+}
+
+
+class Run(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def error(self):
+        """The one line that explains a failure."""
+        assert "Traceback" not in self.err, self.err
+        lines = [line for line in self.err.splitlines() if line.startswith("tbsolve: error:")]
+        assert len(lines) == 1, self.err
+        return lines[0]
+
+
+class Shell:
+    """Runs real processes in a test's own folder, always with a time-out."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def start(self, *arguments, ranks=0, env=None, program=("-m", "tbsolve"), **popen):
+        words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
+        launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
+        return subprocess.Popen(
+            [*launcher, sys.executable, *program, *words],
+            cwd=self.folder,
+            env=ENVIRONMENT | (env or {}),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            **popen,
+        )
+
+    @staticmethod
+    def finish(process, timeout=120):
+        try:
+            out, err = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            process.terminate()
+            pytest.fail(f"{process.args} hangs")
+        return Run(process.returncode, out, err)
+
+    def __call__(self, *arguments, **options):
+        return self.finish(self.start(*arguments, **options))
+
+    def python(self, code, **options):
+        return self(program=("-c", code), **options)
+
+    def read(self, name):
+        return json.loads((self.folder / name).read_text())
+
+    def json(self, *arguments, **options):
+        run = self(*arguments, "-tb_json out.json", **options)
+        assert run.code == 0, run.err
+        return self.read("out.json")
+
+
+@pytest.fixture
+def cli(tmp_path):
+    return Shell(tmp_path)

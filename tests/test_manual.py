@@ -1,0 +1,66 @@
+"""The manual's commands, the options files and the quick examples do what they say."""
+
+import re
+import runpy
+import subprocess
+import sys
+
+import pytest
+from conftest import ENVIRONMENT, ROOT
+
+import tbsolve
+from tbsolve.option_sources import collect
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_commands_run(page, tmp_path):
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    (tmp_path / "options").symlink_to(ROOT / "options")
+    # The make targets are what is running this test.
+    script = re.sub(r"(?m)^make .*", "", "".join(blocks(page, "sh")))
+    assert "tbsolve" in script
+    run = subprocess.run(
+        ["bash", "-ec", script],
+        cwd=tmp_path,
+        env=ENVIRONMENT,
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert run.returncode == 0, run.stderr
+    for shown in blocks(page, "text"):
+        for line in re.findall(r"(?m)^E[23] .*", shown):
+            assert line in run.stdout
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("".join(blocks(page, "python")), {})
+    assert "-8.4648" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "options").iterdir()), ids=lambda path: path.name)
+def test_options_files_give_the_energy_that_they_state(path):
+    options = collect(["-skip_petscrc", "-options_file", str(path)])
+    result = tbsolve.solve(
+        **{n.removeprefix("tb_"): o.value for n, o in options.items() if n != "skip_petscrc"}
+    )
+    stated = re.search(r"E3 = (-\d+\.(\d+))", path.read_text())
+    assert result.E3 == pytest.approx(float(stated[1]), abs=10.0 ** -len(stated[2]))
+
+
+@pytest.mark.parametrize("name", ["own_potential", "cross_check", "full_interaction"])
+def test_quick_examples(name, capsys):
+    runpy.run_path(ROOT / "examples" / f"{name}.py")
+    assert re.search("known|published", capsys.readouterr().out)
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
