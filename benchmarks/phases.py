@@ -1,9 +1,10 @@
-"""Times the phases of one kernel application at Np = Nq = 256, Nx = 32, one thread per rank.
+"""Times the phases of one kernel application at Np = Nq = N, Nx = 32, one thread per rank.
 
-Prints JSON. Run it alone or under mpiexec.
+    [mpiexec -n 2] .venv/bin/python benchmarks/phases.py [N [2d|3d]]        prints JSON
 """
 
 import json
+import sys
 import time
 from collections import defaultdict
 from contextlib import contextmanager
@@ -23,8 +24,8 @@ from tbsolve.solver.plan import FORMULATIONS, Plan
 from tbsolve.twobody.dimer import solve_dimer
 
 
-def phases(formulation, team):
-    problem = make_problem(Settings(formulation=formulation, np=256, nq=256, nx=32))
+def phases(formulation, size, team):
+    problem = make_problem(Settings(formulation=formulation, np=size, nq=size, nx=32))
     mesh = Plan(problem, solve_dimer(problem.interaction, 12)).pinned_mesh(0.18)
     times = defaultdict(list)
 
@@ -38,7 +39,7 @@ def phases(formulation, team):
     kernel = Kernel(form, "t", team, timer=timer)
     kernel.set_energy(-0.19)
     x, out = np.random.default_rng(0).random((2, *kernel.shape))
-    for _ in range(40):
+    for _ in range(max(5, 100 * 256**2 // size**2)):
         team.comm.Barrier()
         with timer("All"):
             kernel.apply(x, out)
@@ -67,7 +68,8 @@ def phases(formulation, team):
 if __name__ == "__main__":
     with threadpool_limits(1):
         team = Team(MPI.COMM_WORLD, threads=1)
-        report = {name: phases(name, team) for name in ("2d", "3d")}
+        size = int(sys.argv[1]) if sys.argv[1:] else 256
+        report = {name: phases(name, size, team) for name in sys.argv[2:] or ("2d", "3d")}
         if team.size == 1:
             report |= {"dgemm": dgemm_rate(), "bandwidth": bandwidth()}
     if team.rank == 0:

@@ -105,9 +105,9 @@ class Literal3D:
 
     def exchange(self, two_body, q, x):
         (qp, w_q), (xp, w_x), phi = (
-            rule(24, 0, 5.5),
-            rule(14, -1, 1),
-            (np.arange(5) + 0.5) * np.pi / 5,
+            rule(40, 0, 6.5),
+            rule(12, -1, 1),
+            (np.arange(10) + 0.5) * np.pi / 10,
         )
         qp, xp = qp[:, None, None], xp[:, None]
         y = x * xp + np.sqrt(1 - x**2) * np.sqrt(1 - xp**2) * np.cos(phi)
@@ -125,7 +125,7 @@ class Literal3D:
         return direct + self.exchange(lambda pp, c: self.v(pp, p, c, 1) / (2 * np.pi), q, x)
 
 
-@pytest.mark.parametrize(("driver", "tolerance"), [("v", 1e-6), ("t", 1e-4)])
+@pytest.mark.parametrize(("driver", "tolerance"), [("v", 1e-6), ("t", 3e-5)])
 def test_3d_kernel_against_the_literal_equation(driver, tolerance):
     literal, on = Literal3D(), mesh(np_=110, nq=40, nx=24, channels=24, angles=24, pmax=800, qmax=8)
     p, q = on.p.points, on.q.points[:, None, None]

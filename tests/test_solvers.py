@@ -89,7 +89,7 @@ def test_stadler_finds_an_excited_state():
 CASES = """
 import json, tbsolve
 from mpi4py import MPI
-cases = [dict(potential="yama-23", formulation=f, kernel=k) 
+cases = [dict(potential="yama-23", formulation=f, kernel=k)
          for f in ("1d", "2d", "3d") for k in "tv"]
 cases += [dict(), dict(formulation="3d"), dict(formulation="3d", eigensolver="stadler")]
 cases += [dict(lmax="inf"), dict(state=1), dict(eps_type="gd")]

@@ -52,7 +52,7 @@ class Amplitudes:
         where F_l stands clear of the noise continues it to q = 0.
         """
         F, noise = self._by_quadrature(q)
-        c_squared, last = -8 * self.state.energy, 0.3
+        c_squared, last = -14 * self.state.energy, 0.42
         t = chebyshev.chebpts1(4 * _DEGREE)
         s_known, s = last * (t + 1) / 2, q**2 / (q**2 + c_squared)
         known, known_noise = self._by_quadrature(np.sqrt(c_squared * s_known / (1 - s_known)))

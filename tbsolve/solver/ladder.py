@@ -82,21 +82,21 @@ class Ladder:
         return known + abs(state.energy - rungs[-1].energy)
 
     def _refined(self) -> Solution:
-        rtol = self.settings.rtol
-        estimate = self._climb(rtol)
-        root = self._polish()
-        state = self.progress.state
-        assert state is not None
-        failure = None
-        if self.settings.pmax or self.settings.qmax:
+        """Refines with free cutoffs, so that the estimate also covers those that a user pins."""
+        rtol, progress, failure = self.settings.rtol, self.progress, None
+        pinned_cutoff = self.settings.pmax or self.settings.qmax
+        estimate = self._climb(rtol / 2 if pinned_cutoff else rtol)
+        root = free = self._polish()
+        if pinned_cutoff:
             self.save = None
-            free = self._level(pinned_cutoffs=False)
-            estimate += abs((free.energy or self.plan.dimer.threshold) - root.energy)
+            root = self._solve_pinned(
+                self.plan.mesh(progress.level, progress.design, pinned_cutoffs=True)
+            )
+            estimate += abs(root.energy - free.energy)
             if estimate > rtol * -root.energy:
-                failure = (
-                    "the pinned cutoff is too low for -tb_rtol; raise it, or pin the counts too"
-                )
-        return Solution(state, root.eta, estimate, failure)
+                failure = "the pinned cutoff is too low for -tb_rtol; raise it, or pin -tb_np too"
+        assert progress.state is not None
+        return Solution(progress.state, root.eta, estimate, failure)
 
     def _climb(self, rtol: float) -> float:
         """Returns the estimate, and leaves the last level open."""
