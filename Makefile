@@ -1,13 +1,16 @@
 VENV ?= .venv
 export VENV
 
-.PHONY: run test setup lint bench
+.PHONY: run test test-thorough setup lint bench
 
 run: setup
 	$(VENV)/bin/tbsolve -options_file options/mt-v.opts
 
 test: setup
 	$(VENV)/bin/python -m pytest -q -n 2 --dist worksteal
+
+test-thorough: setup
+	THOROUGH=1 $(VENV)/bin/python -m pytest -q
 
 lint: setup
 	$(VENV)/bin/ruff check .

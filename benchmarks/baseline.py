@@ -31,7 +31,9 @@ def two_intervals(count, middle, end):
 
 def legendre_Q(l, z):
     xi = z + np.sqrt((z - 1) * (z + 1))
-    return np.sqrt(np.pi) / poch(l + 1, 0.5) * xi ** (-l - 1.0) * hyp2f1(0.5, l + 1, l + 1.5, xi**-2)
+    return (
+        np.sqrt(np.pi) / poch(l + 1, 0.5) * xi ** (-l - 1.0) * hyp2f1(0.5, l + 1, l + 1.5, xi**-2)
+    )
 
 
 def hermite(nodes, p):
@@ -58,7 +60,9 @@ def permute(first, spline, angular, weight, psi):
                 total = 0.0
                 for m in range(4):
                     for l in range(psi.shape[2]):
-                        total += spline[i, j, k, m] * angular[i, j, k, l] * psi[i, first[i, j, k] + m, l]
+                        total += (
+                            spline[i, j, k, m] * angular[i, j, k, l] * psi[i, first[i, j, k] + m, l]
+                        )
                 s[j, i, k] = total
     for i in range(nq):
         for j in range(nq):
@@ -71,10 +75,17 @@ def permute(first, spline, angular, weight, psi):
 
 
 def binding_energy(count=128, nx=34):
-    (p, w_p), (q, w_q), (x, w_x) = two_intervals(count, 9, 300), two_intervals(count, 10, 200), leggauss(nx)
+    (p, w_p), (q, w_q), (x, w_x) = (
+        two_intervals(count, 9, 300),
+        two_intervals(count, 10, 200),
+        leggauss(nx),
+    )
     pp = np.outer(p, p)
     V = sum(
-        strength / HBAR2M / (np.pi * pp) * legendre_Q(WAVES[:, None, None], (p[:, None] ** 2 + p**2 + mu**2) / (2 * pp))
+        strength
+        / HBAR2M
+        / (np.pi * pp)
+        * legendre_Q(WAVES[:, None, None], (p[:, None] ** 2 + p**2 + mu**2) / (2 * pp))
         for strength, mu in TERMS
     )
     half, other = q[:, None, None] / 2, q[:, None]
@@ -87,7 +98,9 @@ def binding_energy(count=128, nx=34):
 
     def excess(energy):
         G0 = 1 / (energy - 0.75 * q[:, None] ** 2 - p**2)
-        G0_t = np.array([g[:, None] * np.linalg.solve(np.eye(count) - V * (w_p * p**2 * g), V) for g in G0])
+        G0_t = np.array(
+            [g[:, None] * np.linalg.solve(np.eye(count) - V * (w_p * p**2 * g), V) for g in G0]
+        )
 
         def matvec(vector):
             permuted = permute(*tables, vector.reshape(shape)).transpose(0, 2, 1).copy()

@@ -1,6 +1,6 @@
 """Times the phases of one kernel application at Np = Nq = N, Nx = 32, one thread per rank.
 
-    [mpiexec -n 2] .venv/bin/python benchmarks/phases.py [N [2d|3d]]        prints JSON
+[mpiexec -n 2] .venv/bin/python benchmarks/phases.py [N [2d|3d]]        prints JSON
 """
 
 import json

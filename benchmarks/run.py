@@ -1,7 +1,7 @@
 """All speed and memory figures, as ratios within one run. Let nothing else run meanwhile.
 
-    make bench                                        about 10 minutes
-    .venv/bin/python benchmarks/run.py startup        some parts; their names are in PARTS
+make bench                                        about 10 minutes
+.venv/bin/python benchmarks/run.py startup        some parts; their names are in PARTS
 """
 
 import json
@@ -20,7 +20,9 @@ EXACT = {"yama-23": -24.53856914, "mt-v": -7.73658977, "mt-v inf": -7.73660119}
 
 def script(name, ranks=0, *arguments):
     command = launched([sys.executable, str(HERE / name), *map(str, arguments)], ranks)
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=ENVIRONMENT).stdout)
+    return json.loads(
+        subprocess.run(command, check=True, stdout=subprocess.PIPE, env=ENVIRONMENT).stdout
+    )
 
 
 def computing(run):
@@ -48,7 +50,14 @@ def compilation():
     """First runs, with an empty cache"""
     for options in ("", "-tb_lmax inf", "doctor"):
         with tempfile.TemporaryDirectory() as cache:
-            command = ["env", f"NUMBA_CACHE_DIR={cache}", sys.executable, "-m", "tbsolve", *options.split()]
+            command = [
+                "env",
+                f"NUMBA_CACHE_DIR={cache}",
+                sys.executable,
+                "-m",
+                "tbsolve",
+                *options.split(),
+            ]
             cold, warm = measure(command)[0], measure(command)[0]
         print(f"tbsolve {options:14} compiles for {cold - warm:.1f} s")
 
@@ -75,14 +84,21 @@ def accuracy():
             label = f"{potential}, {formulation}, lmax {lmax}, {kernel}"
             options = f"-tb_potential {potential} -tb_formulation {formulation} -tb_lmax {lmax}"
             wanted = [10.0**-digits for digits in range(4, 9)]
-            runs = [run_tbsolve(f"{options} -tb_kernel {kernel} -tb_rtol {error / -exact}") for error in wanted]
+            runs = [
+                run_tbsolve(f"{options} -tb_kernel {kernel} -tb_rtol {error / -exact}")
+                for error in wanted
+            ]
             for error, run in zip(wanted, runs, strict=True):
                 print(
                     f"{label:28} asked {error:.0e} MeV, off by {abs(run['E3'] - exact):.0e}: "
                     f"{computing(run):5.2f} s {run['bytes'] / 1e6:5.0f} MB"
                 )
-            time_axis.loglog(wanted, [computing(run) for run in runs], style, c=f"C{n}", ms=4, label=label)
-            memory_axis.semilogx(wanted, [run["bytes"] / 1e6 for run in runs], style, c=f"C{n}", ms=4)
+            time_axis.loglog(
+                wanted, [computing(run) for run in runs], style, c=f"C{n}", ms=4, label=label
+            )
+            memory_axis.semilogx(
+                wanted, [run["bytes"] / 1e6 for run in runs], style, c=f"C{n}", ms=4
+            )
     for axis, quantity in ((time_axis, "set-up plus solve [s]"), (memory_axis, "peak memory [MB]")):
         axis.set(xlabel="requested error of $E_3$ [MeV]", ylabel=quantity)
         axis.invert_xaxis()
@@ -95,12 +111,18 @@ def accuracy():
 def phases():
     """One kernel application at Np = Nq = 256, Nx = 32, against this machine's limits"""
     one, two = script("phases.py", 1), script("phases.py", 2)
-    print(f"one core: DGEMM {one['dgemm'] / 1e9:.0f} Gflop/s, memory {one['bandwidth'] / 1e9:.0f} GB/s")
+    print(
+        f"one core: DGEMM {one['dgemm'] / 1e9:.0f} Gflop/s, memory {one['bandwidth'] / 1e9:.0f} GB/s"
+    )
     for name in ("2d", "3d"):
         seconds = one[name]["seconds"]
         for phase, (flops, traffic) in one[name]["work"].items():
-            bound, limit = max((flops / one["dgemm"], "DGEMM"), (traffic / one["bandwidth"], "memory"))
-            print(f"{name} {phase:9} {1e3 * seconds[phase]:6.1f} ms, {bound / seconds[phase]:4.0%} of the {limit} bound")
+            bound, limit = max(
+                (flops / one["dgemm"], "DGEMM"), (traffic / one["bandwidth"], "memory")
+            )
+            print(
+                f"{name} {phase:9} {1e3 * seconds[phase]:6.1f} ms, {bound / seconds[phase]:4.0%} of the {limit} bound"
+            )
         print(
             f"{name} two ranks: {seconds['All'] / two[name]['seconds']['All']:.2f} times as fast, "
             f"each with {two[name]['table'] / one[name]['table']:.0%} of the tables"
@@ -133,15 +155,22 @@ def model():
 
     for size, ranks in ((128, 1), (512, 1), (512, 2), (768, 2)):
         measured = script("phases.py", ranks, size, "2d")["2d"]["seconds"]["All"]
-        print(f"N = {size}, {ranks} rank(s): {1e3 * measured:.0f} ms, model {1e3 * predicted(size, ranks)[0]:.0f} ms")
+        print(
+            f"N = {size}, {ranks} rank(s): {1e3 * measured:.0f} ms, model {1e3 * predicted(size, ranks)[0]:.0f} ms"
+        )
     print("model only, N = 2048, with 2 µs per message and 1 GB/s per rank:")
     for ranks in (1, 4, 16, 64, 256, 1024):
         compute, sent = predicted(2048, ranks)
         network = 2e-6 * (ranks - 1) + sent / 1e9
-        print(f"{ranks:5} ranks: {1e3 * compute:7.1f} ms + {1e3 * network:5.1f} ms for {sent / 1e6:6.1f} MB sent")
+        print(
+            f"{ranks:5} ranks: {1e3 * compute:7.1f} ms + {1e3 * network:5.1f} ms for {sent / 1e6:6.1f} MB sent"
+        )
 
 
-PARTS = {part.__name__: part for part in (startup, compilation, baseline, accuracy, phases, scaling, model)}
+PARTS = {
+    part.__name__: part
+    for part in (startup, compilation, baseline, accuracy, phases, scaling, model)
+}
 
 if __name__ == "__main__":
     measure([sys.executable, "-m", "tbsolve", "doctor"])  # fills the cache

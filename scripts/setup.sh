@@ -68,6 +68,11 @@ build_stack() {
 
 pip_install() { "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check "$@"; }
 
+if [ "${1:-}" = system-packages ]; then # the first stage of the Dockerfile
+    apt_install "${DEBIAN_STACK[@]}"
+    exit
+fi
+
 if [ "$PETSC" = auto ] && find_stack ${PYTHON:+"$PYTHON"} python3 /usr/bin/python3; then
     say "using the petsc4py and slepc4py of $(command -v "$python"): about 1 minute"
     command -v mpiexec >/dev/null || apt_install openmpi-bin || say "no mpiexec found: serial runs only"

@@ -14,6 +14,9 @@ settings.load_profile("seeded")
 # Tests run side by side, one core each.
 os.environ["OMP_NUM_THREADS"] = "1"
 
+THOROUGH = bool(os.environ.get("THOROUGH"))
+"""`make test-thorough` runs the costly tests at full length."""
+
 ROOT = Path(__file__).parent.parent
 # Taken before this process starts MPI, whose variables would stop a child's mpiexec.
 ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith("PETSC_OPTIONS")} | {

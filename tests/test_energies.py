@@ -4,7 +4,7 @@ import runpy
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import ROOT, THOROUGH
 from helpers import mt_v, volkov
 
 import tbsolve
@@ -41,8 +41,10 @@ def test_default_accuracy(potential, lmax, formulation, kernel):
 @pytest.mark.parametrize(("potential", "lmax"), REFERENCES)
 def test_high_accuracy_and_agreement(potential, lmax):
     rtol, tolerance = (3e-9, 2e-7) if lmax == "inf" else (1e-9, 5e-8)
-    energies = []
-    for *_, formulation, kernel in (m for m in METHODS if m[:2] == (potential, lmax)):
+    energies, methods = [], [m[2:] for m in METHODS if m[:2] == (potential, lmax)]
+    if not THOROUGH:
+        methods = [m for m in methods if m in (("1d", "t"), ("2d", "v"), ("3d", "t"))]
+    for formulation, kernel in methods:
         result = tbsolve.solve(
             potential, lmax=lmax, formulation=formulation, kernel=kernel, rtol=rtol
         )

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import ROOT
+from conftest import ROOT, THOROUGH
 from helpers import QUICK
 
 import tbsolve
@@ -86,10 +86,9 @@ def test_signals_end_cleanly_and_leave_a_checkpoint(cli, number, ranks):
 
 
 def test_kills_at_random_moments_resume_to_the_same_energy(cli, capfd):
-    """KILLS=20 in the environment makes a longer run of it."""
     expected, rng = tbsolve.solve(lmax=4, rtol=1e-8), random.Random(7)
     checkpoint, levels = cli.folder / "run.h5", set()
-    for trial in range(int(os.environ.get("KILLS", 5))):
+    for trial in range(20 if THOROUGH else 3):
         checkpoint.unlink(missing_ok=True)
         process = cli.start(CHECKPOINTED, "-tb_output result.h5")
         wait_for(checkpoint, process)

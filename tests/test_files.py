@@ -133,10 +133,10 @@ def test_bad_scans_are_refused_before_any_work(cli, scan):
 
 
 def test_reproduce_prints_ours_beside_the_published(cli):
-    records = cli.json("reproduce -tb_studies dimers,weights")
-    assert len(records) == 28
+    records = cli.json("reproduce -tb_studies dimers,cutoff-amplitude-1d")
+    assert len(records) == 10
     for record in records:
         assert record["value"] == pytest.approx(
-            record["published"], abs=3e-8 if record["quantity"] == "E2" else 2e-5
+            record["published"], abs=3e-8 if record["quantity"] == "E2" else 3e-6
         )
     assert any(record["value"] != record["published"] for record in records)

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import mpmath
 import numpy as np
 import pytest
+from conftest import THOROUGH
 
 import tbsolve
 from tbsolve.numerics.grid import Grid
@@ -38,7 +39,7 @@ PUBLISHED_WEIGHTS = {
 
 @cache
 def precise(potential, lmax, formulation):
-    rtol = 1e-8 if lmax == "inf" else 1e-9
+    rtol = 1e-9 if THOROUGH or potential == "yama-23" else 1e-8
     return tbsolve.solve(
         potential, lmax=lmax, formulation=formulation, rtol=rtol, observables="all"
     )

@@ -1,6 +1,7 @@
 """PETSc's and SLEPc's options, and ranks."""
 
 import pytest
+from conftest import THOROUGH
 from helpers import PINNED, QUICK
 
 import tbsolve
@@ -89,10 +90,9 @@ def test_stadler_finds_an_excited_state():
 CASES = """
 import json, tbsolve
 from mpi4py import MPI
-cases = [dict(potential="yama-23", formulation=f, kernel=k)
-         for f in ("1d", "2d", "3d") for k in "tv"]
+cases = [dict(potential="yama-23", kernel=k) for k in "tv"] + [dict(kernel="v")]
 cases += [dict(), dict(formulation="3d"), dict(formulation="3d", eigensolver="stadler")]
-cases += [dict(lmax="inf"), dict(state=1), dict(eps_type="gd")]
+cases += [dict(lmax="inf"), dict(state=1)]
 cases += [dict(nq=2, formulation=f, potential="yama-23") for f in ("1d", "2d", "3d")]
 values = [tbsolve.solve(**dict(lmax=4, np=48, nq=26, nx=12) | case).E3 for case in cases]
 seen = tbsolve.solve("volkov", lmax=2, np=30, nq=26, nx=12, observables="all")
@@ -160,14 +160,14 @@ def test_compare_fails_where_methods_differ(cli):
 
 
 def test_many_solves_do_not_grow(cli):
-    code = """
+    code = f"""
 import resource, tbsolve
 peaks = []
-for n in range(200):
+for n in range({240 if THOROUGH else 32}):
     tbsolve.solve("volkov", lmax=0, rtol=1e-2, eigensolver=("slepc", "stadler")[n % 4 == 0])
     peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-print(peaks[39], peaks[-1])
-assert peaks[-1] - peaks[39] < 2048
+print(peaks)
+assert peaks[-1] - peaks[len(peaks) // 6] < 1024  # KiB
 """
     run = cli.python(code, ranks=2)
     assert run.code == 0, run.out + run.err

@@ -17,7 +17,7 @@ from tbsolve.storage.atomic import make_folder
 from tbsolve.values import nearest
 
 # The paper prints seven decimals of energies of some tens of MeV.
-_DEFAULTS = {"rtol": 3e-9, "observables": "momentum"}
+_RTOL = 3e-9
 
 
 def _lookup(summary: dict[str, Any], key: str) -> float:
@@ -45,7 +45,7 @@ def run(runner: Runner, settings: Settings) -> None:
         folder = runner.team.on_root(lambda: make_folder(settings.plot_dir or "figures"))
 
     def case(options: dict[str, Any]) -> Settings:
-        return replace(Settings.parse(_DEFAULTS | options), memory=settings.memory)
+        return replace(Settings.parse({"rtol": _RTOL} | options), memory=settings.memory)
 
     console.show(
         f"Published: {published['source']}.\nEnergies in MeV, lengths in fm, weights in %."
@@ -59,6 +59,8 @@ def run(runner: Runner, settings: Settings) -> None:
             label = " ".join(f"{option} {value}" for option, value in row["options"].items())
             console.note(f"{name}, {n} of {len(study['rows'])}: {label}")
             options = study["options"] | row["options"]
+            if any(key.startswith("momentum") for key in row["published"]):
+                options = {"observables": "momentum"} | options
             if (wanted := case(options)) not in solved:
                 solved[wanted] = runner.quiet().solve(wanted).as_dict()
             for key, printed in row["published"].items():

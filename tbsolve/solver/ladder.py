@@ -54,10 +54,13 @@ class Ladder:
         """From a neighbouring problem's solution, the user's guess, or the potential's scale."""
         if not distance and self.settings.energy_guess:
             distance = self.plan.dimer.threshold - self.settings.energy_guess / self.problem.hbar2m
+        # A hard core has spurious eigenvalues on the coarsest mesh, and below the state's
+        # energy others hide the physical one: so start finer, and from above.
+        hard_core = self.problem.interaction.hard_core
         if distance <= 0:
-            distance = self.scale / 4 / 20**self.settings.state
+            distance = self.scale / (80 if hard_core else 4) / 20**self.settings.state
         distance = min(max(distance, 100 * self.floor), 100 * self.scale)
-        return Progress(distance, distance / 10, state=warm)
+        return Progress(distance, distance / (3 if hard_core else 10), int(hard_core), state=warm)
 
     def solve(self, progress: Progress) -> Solution:
         self.progress = progress
@@ -158,8 +161,9 @@ class Ladder:
             if progress.design / 3 <= self.floor:
                 progress.distance = self.floor
                 return Rung(None, found.eta, states=found.states)
-            progress.distance = progress.design / 10
             progress.design = max(progress.design / 1e3, self.floor)
+            # One eigenvalue at the shallow end tells whether this mesh holds the state.
+            progress.distance = progress.design / 3
 
     def _pinned(self) -> Solution:
         """A rough automatic solve sets the scales of the user's mesh, and starts it warm."""

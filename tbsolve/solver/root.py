@@ -72,7 +72,9 @@ class RootFinder:
                 step = (found.eta - 1) * abs(found.eta) / (found.slope * exp(x))
                 if abs(step) < _NEWTON_BASIN and abs(found.eta - 1) < 0.2:
                     return None
-                step = max(-_LONGEST_STEP, min(_LONGEST_STEP, step)) if found.eta > 0.3 else -2
+                # Downwards in energy, a step in the binding momentum overshoots less.
+                step = 2 * log(1 + step / 2) if step > 0 else step if found.eta > 0.3 else -2
+                step = max(-_LONGEST_STEP, min(_LONGEST_STEP, step))
             shallow, deep = (x, deep) if step > 0 else (shallow, x)
             if deep <= lowest:
                 return (
@@ -82,7 +84,7 @@ class RootFinder:
                 )
             if deep - shallow < 1e-6:
                 break
-            x = max(x + step if shallow < x + step < deep else (shallow + deep) / 2, lowest)
+            x = max(x + step if shallow < x + 1.01 * step < deep else (shallow + deep) / 2, lowest)
         raise SpuriousSpectrum("no physical eigenvalue crosses 1 smoothly on this mesh")
 
     def converge(self, rtol: float, vector_tolerance: float = 1.0) -> Root:
