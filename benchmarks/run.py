@@ -111,9 +111,7 @@ def accuracy():
 def phases():
     """One kernel application at Np = Nq = 256, Nx = 32, against this machine's limits"""
     one, two = script("phases.py", 1), script("phases.py", 2)
-    print(
-        f"one core: DGEMM {one['dgemm'] / 1e9:.0f} Gflop/s, memory {one['bandwidth'] / 1e9:.0f} GB/s"
-    )
+    print(f"DGEMM {one['dgemm'] / 1e9:.0f} Gflop/s, memory {one['bandwidth'] / 1e9:.0f} GB/s")
     for name in ("2d", "3d"):
         seconds = one[name]["seconds"]
         for phase, (flops, traffic) in one[name]["work"].items():
@@ -121,7 +119,8 @@ def phases():
                 (flops / one["dgemm"], "DGEMM"), (traffic / one["bandwidth"], "memory")
             )
             print(
-                f"{name} {phase:9} {1e3 * seconds[phase]:6.1f} ms, {bound / seconds[phase]:4.0%} of the {limit} bound"
+                f"{name} {phase:9} {1e3 * seconds[phase]:6.1f} ms, "
+                f"{bound / seconds[phase]:4.0%} of the {limit} bound"
             )
         print(
             f"{name} two ranks: {seconds['All'] / two[name]['seconds']['All']:.2f} times as fast, "
@@ -135,7 +134,8 @@ def scaling():
     for options, size, nx in (*sizes, ("-tb_lmax inf", 192, 50), ("-tb_lmax inf", 384, 50)):
         run = run_tbsolve(f"{options} -tb_np {size} -tb_nq {size} -tb_nx {nx}", ranks=2)
         print(
-            f"{options:13} N = {size:3}, Nx = {nx}: {run['seconds']:6.1f} s {run['bytes'] / 1e9:5.2f} GB, "
+            f"{options:13} N = {size:3}, Nx = {nx}: {run['seconds']:6.1f} s "
+            f"{run['bytes'] / 1e9:5.2f} GB, "
             f"E3 = {run['E3']:.8f}"
         )
 
@@ -156,14 +156,16 @@ def model():
     for size, ranks in ((128, 1), (512, 1), (512, 2), (768, 2)):
         measured = script("phases.py", ranks, size, "2d")["2d"]["seconds"]["All"]
         print(
-            f"N = {size}, {ranks} rank(s): {1e3 * measured:.0f} ms, model {1e3 * predicted(size, ranks)[0]:.0f} ms"
+            f"N = {size}, {ranks} rank(s): {1e3 * measured:.0f} ms, "
+            f"model {1e3 * predicted(size, ranks)[0]:.0f} ms"
         )
     print("model only, N = 2048, with 2 µs per message and 1 GB/s per rank:")
     for ranks in (1, 4, 16, 64, 256, 1024):
         compute, sent = predicted(2048, ranks)
         network = 2e-6 * (ranks - 1) + sent / 1e9
         print(
-            f"{ranks:5} ranks: {1e3 * compute:7.1f} ms + {1e3 * network:5.1f} ms for {sent / 1e6:6.1f} MB sent"
+            f"{ranks:5} ranks: {1e3 * compute:7.1f} ms + {1e3 * network:5.1f} ms "
+            f"for {sent / 1e6:6.1f} MB sent"
         )
 
 
