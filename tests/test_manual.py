@@ -19,9 +19,11 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_commands_run(page, tmp_path):
     (tmp_path / ".venv").symlink_to(sys.prefix)
-    (tmp_path / "options").symlink_to(ROOT / "options")
-    # The make targets are what is running this test.
-    script = re.sub(r"(?m)^make .*", "", "".join(blocks(page, "sh")))
+    for name in ("options", "Makefile"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    # The set-up is done, and `make test` is what is running.
+    script = "".join(blocks(page, "sh")).replace("make run", "make --assume-old=setup run")
+    script = script.replace("make test", "")
     assert "tbsolve" in script
     run = subprocess.run(
         ["bash", "-ec", script],
