@@ -30,9 +30,8 @@ def solve(potential: Any = "mt-v", *, comm: Any = None, **options: Any) -> Resul
     comm = stack.world() if comm is None else comm.tompi4py() if hasattr(comm, "tompi4py") else comm
     with stack.aborting(comm), options_set(petsc_options), threadpool_limits(1, "blas"):
         console = Console(comm.rank)
-        result = Runner(Team(comm, settings.threads), console, petsc_options).solve_and_write(
-            settings
-        )
+        runner = Runner(Team(comm, settings.threads), console, petsc_options, wants_psi=True)
+        result = runner.solve_and_write(settings)
         for name in petsc_options:
             if not stack.was_used(name):
                 console.warn(f"the option {name} was not used")

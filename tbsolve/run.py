@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -27,11 +28,16 @@ from tbsolve.twobody.dimer import solve_dimer
 from tbsolve.twobody.local import LocalInteraction
 
 
+@dataclass(frozen=True)
 class Runner:
-    """Solves on a team. `petsc_options` are recorded with each result."""
+    """Solves on a team."""
 
-    def __init__(self, team: Team, console: Console, petsc_options: Mapping[str, Any]) -> None:
-        self.team, self.console, self.petsc_options = team, console, petsc_options
+    team: Team
+    console: Console
+    petsc_options: Mapping[str, Any]
+    """They are recorded with each result."""
+    wants_psi: bool = False
+    """Whether the caller may use the wave function, even if no option asks for it."""
 
     def check_files(self, settings: Settings) -> None:
         """Before any work, so that no result is lost for want of a place."""
@@ -51,9 +57,7 @@ class Runner:
 
     def quiet(self) -> "Runner":
         """For a command that reports its own progress."""
-        return Runner(
-            self.team, Console(self.team.rank, quiet_seconds=math.inf), self.petsc_options
-        )
+        return replace(self, console=Console(self.team.rank, quiet_seconds=math.inf))
 
     def solve(self, settings: Settings) -> Result:
         result, failure = self.best_effort(settings)
@@ -112,7 +116,8 @@ class Runner:
             "effective_range": _finite(dimer.effective_range),
         }
         try:
-            solution = ladder.solve(progress)
+            wants_psi = self.wants_psi or bool(settings.output) or settings.observables != "none"
+            solution = ladder.solve(progress, wants_psi)
         except NoBoundState as error:
             error.two_body = two_body
             raise

@@ -72,15 +72,23 @@ class PartialWave(Formulation):
         return stencils.folded(out) / self.mesh.p.measure
 
 
-@compiled
 def _blocks(cell_of: Array, cells: int) -> tuple[Array, Array, Array, Array]:
-    """A counting sort of each row's points by cell; points with cell -1 are left out."""
+    """`first_block`, `cell`, `filled` and `place`; points with cell -1 are left out."""
     rows, points = cell_of.shape
     most = rows * (points // LANES + cells)
-    first_block = np.zeros(rows + 1, np.int64)
-    cell, filled = np.empty(most, np.int32), np.empty(most, np.int32)
-    place = np.empty(most * LANES, np.int32)
-    slot = np.empty(cells + 1, np.int64)
+    first_block, slot = np.zeros(rows + 1, np.int64), np.empty(cells + 1, np.int64)
+    cell, filled, place = (np.empty(size, np.int32) for size in (most, most, most * LANES))
+    _sort_by_cell(cell_of, slot, first_block, cell, filled, place)
+    used = first_block[-1]
+    return first_block, cell[:used], filled[:used], place[: used * LANES]
+
+
+@compiled
+def _sort_by_cell(
+    cell_of: Array, slot: Array, first_block: Array, cell: Array, filled: Array, place: Array
+) -> None:
+    """A counting sort of each row's points."""
+    (rows, points), cells = cell_of.shape, len(slot) - 1
     block = 0
     for row in range(rows):
         for c in range(cells + 1):
@@ -101,7 +109,6 @@ def _blocks(cell_of: Array, cells: int) -> tuple[Array, Array, Array, Array]:
     for b in range(block):
         for lane in range(filled[b], LANES):
             place[b * LANES + lane] = place[b * LANES]
-    return first_block, cell[:block], filled[:block], place[: block * LANES]
 
 
 @compiled

@@ -4,17 +4,18 @@ import os
 import pickle
 import stat
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# Callers hand in all arrays, so numba's runtime is left out: it would count references in
+# the loops, and be compiled anew by every process.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -31,7 +32,6 @@ class _Cache(FunctionCache):
         # numba would first import all of its implementations, and SciPy: a quarter of a
         # second that finished machine code has no use for.
         try:
-            rtsys.initialize(context)
             return self._load_overload(signature, context)
         except (AttributeError, TypeError):
             return super().load_overload(signature, context)
@@ -70,20 +70,23 @@ def _private_folder() -> Path:
     return folder
 
 
-@contextmanager
-def announcing_compilation(say: Callable[[str], None]) -> Iterator[None]:
-    """Calls `say` once if anything has to be compiled."""
+class _Announcer(event.Listener):
+    say: Callable[[str], None]
+    announced = False
 
-    class Listener(event.Listener):
-        announced = False
+    def on_start(self, _: object) -> None:
+        if not self.announced:
+            self.announced = True
+            self.say("compiling the kernels for this machine; later runs reuse them")
 
-        def on_start(self, _: object) -> None:
-            if not self.announced:
-                self.announced = True
-                say("compiling the kernels for this machine; later runs reuse them")
+    def on_end(self, _: object) -> None:
+        pass
 
-        def on_end(self, _: object) -> None:
-            pass
 
-    with event.install_listener("numba:compile", Listener()):
-        yield
+_ANNOUNCER = _Announcer()
+
+
+def announcing_compilation(say: Callable[[str], None]) -> Any:
+    """A context that calls `say` if it has to compile, once in a process."""
+    _ANNOUNCER.say = say
+    return event.install_listener("numba:compile", _ANNOUNCER)

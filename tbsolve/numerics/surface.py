@@ -75,9 +75,9 @@ class Volume:
         """For arrays of one shape; zero above either top."""
         row, q_offset = self.q.locate(q)
         points = self.surface.points(np.where(q > self.q.top, np.inf, p), theta)
-        out = np.empty(p.shape)
-        _sample(*points, row.ravel(), _with_spare_lanes(q_offset), self.values, out.reshape(-1))
-        return out
+        out, weights = np.empty(p.size), np.empty((2, WIDTH * LANES))
+        _sample(*points, row.ravel(), _with_spare_lanes(q_offset), self.values, *weights, out)
+        return out.reshape(p.shape)
 
 
 @inlined
@@ -160,9 +160,8 @@ def _scatter(
 @compiled
 def _sample(
     corner: Array, p_offset: Array, theta_offset: Array, row: Array, q_offset: Array,
-    f: Array, out: Array,
+    f: Array, p_weights: Array, q_weights: Array, out: Array,
 ) -> None:  # fmt: skip
-    p_weights, q_weights = np.empty(WIDTH * LANES), np.empty(WIDTH * LANES)
     _, size, width = f.shape
     for first in range(0, len(corner), LANES):
         store_weights(load(p_offset, first), p_weights, 0)

@@ -62,11 +62,11 @@ class Ladder:
         distance = min(max(distance, 100 * self.floor), 100 * self.scale)
         return Progress(distance, distance / (3 if hard_core else 10), int(hard_core), state=warm)
 
-    def solve(self, progress: Progress) -> Solution:
+    def solve(self, progress: Progress, wants_psi: bool) -> Solution:
         self.progress = progress
         self.tally.applications = progress.applications
         try:
-            return self._pinned() if self.settings.pinned else self._refined()
+            return self._pinned() if self.settings.pinned else self._refined(wants_psi)
         except NotConverged as failure:
             if self._best is None or progress.state is None:
                 raise
@@ -84,12 +84,12 @@ class Ladder:
         known = error_estimate(rungs) or self._best.distance
         return known + abs(state.energy - rungs[-1].energy)
 
-    def _refined(self) -> Solution:
+    def _refined(self, wants_psi: bool) -> Solution:
         """Refines with free cutoffs, so that the estimate also covers those that a user pins."""
         rtol, progress, failure = self.settings.rtol, self.progress, None
         pinned_cutoff = self.settings.pmax or self.settings.qmax
         estimate = self._climb(rtol / 2 if pinned_cutoff else rtol)
-        root = free = self._polish()
+        root = free = self._polish(wants_psi)
         if pinned_cutoff:
             self.save = None
             root = self._solve_pinned(
@@ -190,11 +190,13 @@ class Ladder:
             raise NotConverged("the state exists, but the pinned mesh is too coarse to hold it")
         return self._polish()
 
-    def _polish(self) -> Root:
+    def _polish(self, vector_too: bool = True) -> Root:
         """The energy needs only the square root of its accuracy from the vector; ψ needs all."""
         assert self._finder is not None
-        tolerance = min(max(self.settings.rtol / 30, 1e-12), 1e-8)
-        return self._finder.converge(min(1e-12, self.settings.rtol / 30), tolerance)
+        rtol, tolerance = self.settings.rtol / 30, self._finder.tolerance
+        if vector_too:
+            tolerance = min(max(rtol, 1e-12), 1e-8, tolerance)
+        return self._finder.converge(min(1e-12, rtol), tolerance)
 
     def _check_memory(self, mesh: Mesh, error: type[Exception]) -> bool:
         """Whether there is room to store the tables too."""

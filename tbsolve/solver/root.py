@@ -40,7 +40,7 @@ class RootFinder:
     def __init__(self, branch: Branch, on_step: Callable[[Root], None]) -> None:
         self.branch, self.on_step = branch, on_step
         self.threshold = branch.kernel.pair.threshold
-        self.x = inf
+        self.x = self.tolerance = inf
         self.last: Diagnosis
 
     def _energy(self, x: float) -> float:
@@ -87,13 +87,16 @@ class RootFinder:
             x = max(x + step if shallow < x + 1.01 * step < deep else (shallow + deep) / 2, lowest)
         raise SpuriousSpectrum("no physical eigenvalue crosses 1 smoothly on this mesh")
 
-    def converge(self, rtol: float, vector_tolerance: float = 1.0) -> Root:
-        """From within Newton's basin to an energy that is good to rtol."""
+    def converge(self, rtol: float, tolerance: float | None = None) -> Root:
+        """From within Newton's basin to an energy that is good to rtol.
+
+        The eigenvector's tolerance defaults to what that needs: about the square root.
+        """
         sensitivity = self.last.slope * abs(self._energy(self.x))
         rtol = max(rtol, 3e-14 / sensitivity)
-        tolerance = min(0.1 * sqrt(rtol * sensitivity), vector_tolerance)
+        self.tolerance = tolerance or 0.1 * sqrt(rtol * sensitivity)
         for follow in (self.branch.by_overlap, self.branch.by_rank):
-            self._snes(follow, rtol, tolerance)
+            self._snes(follow, rtol, self.tolerance)
             if self.branch.rank == self.branch.state:
                 break
         return self._root()

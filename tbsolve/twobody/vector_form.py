@@ -18,15 +18,13 @@ from tbsolve.parallel import Team
 
 
 @compiled
-def _vector_potential(terms: Array, p: float, p_prime: Array, one_minus_cos: Array) -> Array:
-    V = np.zeros((len(p_prime), len(one_minus_cos)))
+def _add_potential(terms: Array, p: float, p_prime: Array, one_minus_cos: Array, V: Array) -> None:
     for term in range(len(terms)):
         strength, mu = terms[term, 0] / (2 * np.pi**2), terms[term, 1]
         for i in range(len(p_prime)):
             forward, sideways = (p - p_prime[i]) ** 2 + mu**2, 2 * p * p_prime[i]
             for k in range(len(one_minus_cos)):
                 V[i, k] += strength / (forward + sideways * one_minus_cos[k])
-    return V
 
 
 def _graded(smallest: float, end: float) -> Array:
@@ -65,7 +63,9 @@ def yukawa_blocks(terms: Array, grid: Grid, channels: int, team: Team) -> Array:
 
     def row(i: int) -> Array:
         p_prime = np.concatenate([p_cells, p_near[i]])
-        V = _vector_potential(terms, grid.points[i], p_prime, one_minus_cos) @ projector
+        V = np.zeros((len(p_prime), len(theta)))
+        _add_potential(terms, grid.points[i], p_prime, one_minus_cos, V)
+        V = V @ projector
         V[5 * i : 5 * i + 10] = 0
         to_near = np.zeros((len(peak), grid.size + stencils.WIDTH))
         columns = first[i, :, None] + np.arange(stencils.WIDTH)
