@@ -19,7 +19,9 @@ THOROUGH = bool(os.environ.get("THOROUGH"))
 
 ROOT = Path(__file__).parent.parent
 # Taken before this process starts MPI, whose variables would stop a child's mpiexec.
-ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith("PETSC_OPTIONS")} | {
+ENVIRONMENT = {
+    k: v for k, v in os.environ.items() if not k.startswith(("PETSC_OPTIONS", "NUMBA_CACHE_DIR"))
+} | {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",

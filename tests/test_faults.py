@@ -257,6 +257,16 @@ def test_installation_where_no_cache_can_be_written(cli):
     assert "compiling" not in second.err
 
 
+def test_kernels_that_were_compiled_ahead_serve_a_read_only_installation(cli):
+    assert cli(QUICK).code == 0
+    # Root can write anywhere, so numba is told to pass over the package's folders.
+    env = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserWideCacheLocator", "XDG_CACHE_HOME": str(cli.folder)}
+    run = cli(QUICK, env=env)
+    assert run.code == 0, run.err
+    assert "compiling" not in run.err
+    assert not list(cli.folder.glob("**/*.nbc"))
+
+
 def test_doctor(cli):
     run = cli("doctor", ranks=2)
     assert run.code == 0, run.err

@@ -1,5 +1,6 @@
 """Compilation with numba, cached wherever a folder can be written."""
 
+import copy
 import os
 import pickle
 import stat
@@ -11,7 +12,7 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 # Callers hand in all arrays, so numba's runtime is left out: it would count references in
 # the loops, and be compiled anew by every process.
@@ -29,6 +30,20 @@ class _Cache(FunctionCache):
     """numba's cache, made quick to read and harmless if it fails."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        found = self._read(signature, context)
+        if found is None and "NUMBA_CACHE_DIR" not in os.environ:
+            return self._in_package()._read(signature, context)
+        return found
+
+    def _in_package(self) -> "_Cache":
+        """What was compiled ahead in a read-only installation, which numba passes over."""
+        cache, folder = copy.copy(self), Path(self._py_func.__code__.co_filename).parent
+        cache._cache_file = IndexDataCacheFile(
+            folder / "__pycache__", self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+        return cache
+
+    def _read(self, signature: Any, context: Any) -> Any:
         # numba would first import all of its implementations, and SciPy: a quarter of a
         # second that finished machine code has no use for.
         try:
