@@ -115,12 +115,14 @@ def _dispatch(arguments: list[str], console: Console) -> int:
 
 
 def _settings(command: str, options: dict[str, "Option"]) -> "Settings":
-    from tbsolve.settings import OPTIONS, Settings, parse_option
+    from tbsolve.settings import OPTIONS, Settings, parse_option, passes_over
 
     own = {}
     for name, value, origin in options.values():
         bare = name.removeprefix("tb").lstrip("_")
         if name.startswith("tb_"):
+            if origin and passes_over(command, bare):
+                continue
             own[bare] = value
             try:
                 parse_option(bare, value)
@@ -145,9 +147,6 @@ def _read_stored(command: str, arguments: Sequence[str]) -> int:
     options = collect(arguments, files)
     if len(files) != 1:
         raise stray(files[1]) if files else InputError(f"tbsolve {command} needs a FILE.h5")
-    # Standing options, such as those of PETSC_OPTIONS, are meant for solves.
-    wanted = ("tb_json", "tb_plot_dir", "tb_plot_format")
-    options = {name: o for name, o in options.items() if name in wanted or not o.origin}
     getattr(stored, command)(files[0], _settings(command, options))
     return 0
 

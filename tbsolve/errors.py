@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tbsolve.result import Result
@@ -14,6 +16,8 @@ class TbsolveError(Exception):
     exit_code = 1
     result: Result | None = None
     """What was computed before the failure, if anything."""
+    _facts: Mapping[str, Any] = MappingProxyType({})
+    """The JSON keys that are known without a result."""
 
 
 class InputError(TbsolveError, ValueError):
@@ -26,10 +30,6 @@ class NoBoundState(TbsolveError):
     """The requested state does not exist."""
 
     exit_code = 3
-
-    def __init__(self, message: str) -> None:
-        super().__init__(message)
-        self.two_body: dict[str, float | None] = {}
 
 
 class NotConverged(TbsolveError):

@@ -73,11 +73,9 @@ class _Painter:
         )
         for l, F, colour in zip(_WAVES, Amplitudes(state, interaction)(q), _COLOURS, strict=False):
             axis.loglog(q, np.abs(F), color=colour, label=f"$l$ = {l}")
-        axis.set(
-            xlabel=f"$q$ {self.unit(-1)}",
-            ylabel=f"$|F_l(q)|$ [{self.length}$^{{l+2}}$]",
-            xlim=(q[0], q[-1]),
-        )
+        # The unit of a user's own form factor is not known.
+        unit = "" if self.result.potential == "python" else f" [{self.length}$^{{l+2}}$]"
+        axis.set(xlabel=f"$q$ {self.unit(-1)}", ylabel=f"$|F_l(q)|${unit}", xlim=(q[0], q[-1]))
         axis.legend(frameon=False, ncols=2)
         return figure
 
@@ -108,11 +106,11 @@ class _Painter:
         p = (np.arange(110) + 0.5) * end / 110
         return p, p[:, None]
 
-    def _contours(self, figure: Figure, axis: Any, values: Array, name: str) -> None:
-        """Five decades of the magnitude, so that nodes show as valleys."""
+    def _contours(self, figure: Figure, axis: Any, values: Array, name: str, l: int = 0) -> None:
+        """Decades of the magnitude, so that nodes show as valleys; high waves have fewer digits."""
         p, q = self._plane()
         top = np.ceil(2 * np.log10(np.abs(values).max())) / 2
-        levels = np.arange(top - 5, top + 0.1, 0.5)
+        levels = np.arange(top - (5 if l < 8 else 3.5), top + 0.1, 0.5)
         height = np.log10(np.abs(values) + 10 ** (top - 12))
         filled = axis.contourf(p, q[:, 0], height, levels, cmap="viridis", extend="min")
         axis.contour(p, q[:, 0], height, levels, colors="white", linewidths=0.3, linestyles="solid")
@@ -122,10 +120,10 @@ class _Painter:
     def waves(self, waves: tuple[int, ...]) -> Figure:
         figure, axes = _figure(self.title, len(waves), 2, (8.5, 3.1 * len(waves)))
         for (left, right), l in zip(axes, waves, strict=True):
-            self._contours(figure, left, self.result.Psi_l(l, *self._plane()), rf"\Psi_{{{l}}}")
+            self._contours(figure, left, self.result.Psi_l(l, *self._plane()), rf"\Psi_{{{l}}}", l)
             if l < 2 * self.result._state.mesh.channels:
                 self._contours(
-                    figure, right, self.result.psi_l(l, *self._plane()), rf"\psi_{{{l}}}"
+                    figure, right, self.result.psi_l(l, *self._plane()), rf"\psi_{{{l}}}", l
                 )
             else:
                 right.set_axis_off()
@@ -148,7 +146,7 @@ def save_figures(result: Result, folder: Path, stem: str, suffix: str) -> list[P
 def save_scan(records: list[dict[str, Any]], energy_unit: str, path: Path) -> Path:
     figure, [[axis]] = _figure("", 1, 1, (5.5, 4.2))
     x = [record["scan_value"] for record in records]
-    if "inf" in x:
+    if any(isinstance(value, str) for value in x):
         x = list(map(str, x))
 
     def column(key: str) -> Array:

@@ -110,25 +110,36 @@ class Runner:
             progress = self._resume(settings.checkpoint, problem, ladder) or progress
         setup = perf_counter() - start
         unit = problem.hbar2m
-        two_body: dict[str, Any] = {
-            "E2": None if dimer.energy is None else unit * dimer.energy,
-            "scattering_length": _finite(dimer.scattering_length),
-            "effective_range": _finite(dimer.effective_range),
-        }
+
+        def facts() -> dict[str, Any]:
+            return {
+                "E2": None if dimer.energy is None else unit * dimer.energy,
+                "scattering_length": _finite(dimer.scattering_length),
+                "effective_range": _finite(dimer.effective_range),
+                "eps_type": eps_type,
+                "kernel_applications": ladder.tally.applications,
+                "ranks": team.size,
+                "timings": {
+                    "setup": setup + ladder.setup_seconds,
+                    "solve": perf_counter() - start - setup - ladder.setup_seconds,
+                    "observables": 0.0,
+                    "kernel": ladder.tally.seconds,
+                },
+            }
+
         try:
             wants_psi = self.wants_psi or bool(settings.output) or settings.observables != "none"
             solution = ladder.solve(progress, wants_psi)
-        except NoBoundState as error:
-            error.two_body = two_body
+        except (NoBoundState, NotConverged) as error:
+            error._facts = facts()
             raise
 
         mesh = solution.state.mesh
-        setup += ladder.setup_seconds
         result = Result(
             E3=unit * solution.state.energy,
             error_estimate=None if solution.error is None else float(unit * solution.error),
             converged=solution.failure is None,
-            **two_body,
+            **facts(),
             eta=float(solution.eta),
             potential=problem.name,
             units=dict(zip(("energy", "length"), problem.units, strict=True)),
@@ -143,15 +154,6 @@ class Runner:
                 "nx": mesh.nx,
                 "pmax": mesh.p.top,
                 "qmax": mesh.q.top,
-            },
-            eps_type=eps_type,
-            kernel_applications=ladder.tally.applications,
-            ranks=team.size,
-            timings={
-                "setup": setup,
-                "solve": perf_counter() - start - setup,
-                "observables": 0.0,
-                "kernel": ladder.tally.seconds,
             },
             options=settings.as_options() | {k: str(v) for k, v in self.petsc_options.items()},
             versions=stack.versions(),

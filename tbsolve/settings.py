@@ -154,6 +154,11 @@ class Settings:
 OPTIONS = {option.name.rstrip("_"): option for option in fields(Settings)}
 
 
+def passes_over(command: str, name: str) -> bool:
+    """Standing options, as in PETSC_OPTIONS, must not stop a command that takes no problem."""
+    return command not in (*_ALL_SOLVES, *_ONLY_FOR.get(name, ()))
+
+
 def parse_option(name: str, value: Any) -> Any:
     name = "lambda" if name == "lambda_" else name
     if name not in OPTIONS:

@@ -102,6 +102,9 @@ def test_scan_marks_missing_states_and_goes_on(cli):
     )
     assert [point["status"] for point in points] == ["ok", "no bound state", "no bound state", "ok"]
     assert points[1]["E3"] is None
+    always = {"E2", "error_estimate", "eta", "kernel_applications", "ranks", "eps_type", "timings"}
+    assert all(always <= set(point) for point in points)
+    assert points[1]["kernel_applications"] > 0
     assert points[3]["E3"] == pytest.approx(-8.43093563, rel=1e-7)
     rows = list(csv.DictReader((cli.folder / "scan.csv").read_text().splitlines()))
     assert [float(row["scan_value"]) for row in rows] == [-90, -20, 5, -83.34]
@@ -123,8 +126,24 @@ def test_scan_over_states_and_over_an_option_that_is_not_given(cli):
     assert point["E3"] == pytest.approx(-8.52095584, rel=1e-7)
 
 
+def test_scan_over_names(cli):
+    scan = "scan -tb_potential yama-23 -tb_lmax 0 -tb_plot_dir . -tb_scan_parameter"
+    points = cli.json(scan, "formulation -tb_scan_values 1d,3d,2d,1d")
+    assert [point["formulation"] for point in points] == ["1d", "3d", "2d", "1d"]
+    assert [point["E3"] for point in points] == pytest.approx([-24.52787710] * 4, rel=1e-7)
+    points = cli.json(scan, "potential -tb_scan_values yama-23,mt-v")
+    assert [point["scan_value"] for point in points] == ["yama-23", "mt-v"]
+    assert points[1]["E3"] == pytest.approx(-7.53976105, rel=1e-7)
+
+
 @pytest.mark.parametrize(
-    "scan", ["kernel -tb_scan_values t,v", "lmax -tb_scan_values 0,3", "beta -tb_scan_values 1"]
+    "scan",
+    [
+        "json -tb_scan_values a,b",
+        "potential -tb_scan_values mt-v,tty",
+        "lmax -tb_scan_values 0,3",
+        "beta -tb_scan_values 1",
+    ],
 )
 def test_bad_scans_are_refused_before_any_work(cli, scan):
     run = cli("scan -tb_scan_parameter", scan)
@@ -133,7 +152,8 @@ def test_bad_scans_are_refused_before_any_work(cli, scan):
 
 
 def test_reproduce_prints_ours_beside_the_published(cli):
-    records = cli.json("reproduce -tb_studies dimers,cutoff-amplitude-1d")
+    standing = {"PETSC_OPTIONS": "-tb_scale 2"}
+    records = cli.json("reproduce -tb_studies dimers,cutoff-amplitude-1d", env=standing)
     assert len(records) == 10
     for record in records:
         assert record["value"] == pytest.approx(

@@ -205,6 +205,14 @@ def test_amplitude_gives_the_faddeev_component():
     np.testing.assert_allclose(result.psi_l(0, p, q), expected, rtol=1e-7)
 
 
+def test_high_amplitudes_fall_smoothly_at_large_q():
+    q = np.geomspace(15, 28, 25)
+    F = tbsolve.solve("yama-23").F_l(12, q)
+    slopes = np.diff(np.log(np.abs(F))) / np.diff(np.log(q))
+    assert slopes.max() < -10
+    assert np.abs(np.diff(slopes)).max() < 0.5
+
+
 @pytest.mark.parametrize("l", [8, 12])
 def test_high_amplitudes_at_small_q_against_extended_precision(l):
     result = tbsolve.solve("yama-23")

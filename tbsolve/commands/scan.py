@@ -1,9 +1,10 @@
 """`tbsolve scan`: one option over a list of values, each point starting from the last."""
 
 from dataclasses import replace
+from math import inf
 from typing import Any
 
-from tbsolve.errors import InputError, NoBoundState, NotConverged
+from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.report import cell
 from tbsolve.result import Result
 from tbsolve.run import Runner
@@ -16,6 +17,7 @@ _NUMERIC = (
     *_LISTS, "scale", "beta", "lambda", "hbar2m", "lmax", "state", "rtol", "np", "nq", "nx",
     "pmax", "qmax", "energy_guess", "threads", "memory",
 )  # fmt: skip
+_NAMED = ("potential", "formulation", "kernel", "eigensolver")
 _ROW = "{:>14}  {:>18}  {:>9}  {:>16}  {:>14}  {}"
 
 
@@ -24,10 +26,11 @@ def _points(settings: Settings) -> list[tuple[float | str, Settings]]:
     if not settings.scan_parameter or not settings.scan_values:
         raise InputError("tbsolve scan needs -tb_scan_parameter NAME and -tb_scan_values a,b,...")
     name, _, entry = settings.scan_parameter.lower().removeprefix("tb_").partition(":")
-    if name not in _NUMERIC or (entry and name not in _LISTS):
+    if name not in (*_NUMERIC, *_NAMED) or (entry and name not in _LISTS):
         raise InputError(
-            f"-tb_scan_parameter {settings.scan_parameter}: not a numeric option"
-            + nearest(name, _NUMERIC)
+            f"-tb_scan_parameter {settings.scan_parameter}: must be a numeric option or one of "
+            + ", ".join(_NAMED)
+            + nearest(name, (*_NUMERIC, *_NAMED))
         )
     entries = list(settings.value(name) or [None]) if name in _LISTS else [None]
     if (entry or len(entries) > 1) and entry not in map(str, range(1, len(entries) + 1)):
@@ -36,9 +39,7 @@ def _points(settings: Settings) -> list[tuple[float | str, Settings]]:
     for text in settings.scan_values:
         entries[int(entry or 1) - 1] = text
         value = parse_option(name, entries if name in _LISTS else text)
-        shown = (
-            "inf" if value == float("inf") else value if isinstance(value, int) else number(text)
-        )
+        shown = value if isinstance(value, int | str) else "inf" if value == inf else number(text)
         points.append((shown, replace(settings, checkpoint=None, **{OPTIONS[name].name: value})))
     return points
 
@@ -46,24 +47,27 @@ def _points(settings: Settings) -> list[tuple[float | str, Settings]]:
 def _solve(
     runner: Runner, settings: Settings, last: Result | None
 ) -> tuple[dict[str, Any], Result | None]:
-    nothing = dict.fromkeys(("E3", "error_estimate", "E2", "eta"))
     # Another state is no neighbour: the eigensolver would start orthogonal to its goal.
-    neighbour = last if last and last.state == settings.state else None
+    near = last and (last.state, last.potential) == (settings.state, settings.potential)
     try:
-        result, failure = runner.best_effort(settings, neighbour)
-    except NoBoundState as error:
-        return {
-            "status": "no bound state",
-            **nothing,
-            **error.two_body,
-            "message": str(error),
-        }, last
-    except NotConverged as error:
-        return {"status": "not converged", **nothing, "message": str(error)}, last
+        result, failure = runner.best_effort(settings, last if near else None)
+    except (NoBoundState, NotConverged) as error:
+        return _without_value(error, runner), last
+    status = "not converged" if failure else "ok"
+    return {"status": status, **result.as_dict()}, last if failure else result
+
+
+def _without_value(error: TbsolveError, runner: Runner) -> dict[str, Any]:
+    """Has the keys that every summary has. A potential that never attracts takes no work."""
     return {
-        "status": "not converged" if failure else "ok",
-        **result.as_dict(),
-    }, last if failure else result
+        "status": "no bound state" if isinstance(error, NoBoundState) else "not converged",
+        **dict.fromkeys(("E3", "error_estimate", "E2", "eta", "eps_type")),
+        "kernel_applications": 0,
+        "ranks": runner.team.size,
+        "timings": dict.fromkeys(("setup", "solve", "observables", "kernel"), 0.0),
+        **error._facts,
+        "message": str(error),
+    }
 
 
 def run(runner: Runner, settings: Settings) -> None:
@@ -75,6 +79,8 @@ def run(runner: Runner, settings: Settings) -> None:
             problems.append(runner.problem(point))
         except NoBoundState:
             continue
+    if len({problem.units for problem in problems}) > 1:
+        raise InputError("these potentials have different units; scan them separately")
     if settings.plot_dir:
         folder = team.on_root(lambda: make_folder(str(settings.plot_dir)))
     energy, length = problems[0].units if problems else settings.units or ("MeV", "fm")

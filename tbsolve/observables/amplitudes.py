@@ -18,8 +18,8 @@ class Amplitudes:
         self.state, self.interaction = state, interaction
         mesh = state.mesh
         self.waves = partial_waves(mesh.channels)
-        # High waves need a finer rule than the energy does.
-        self.q_prime = mesh.q.with_step(0.025)
+        # High waves need a finer rule than the energy does: at large q they peak at q' = q/2.
+        self.q_prime = mesh.q.with_step(min(max(0.055 / mesh.channels, 0.004), 0.025))
         self.x, self.w_x = backward_rule(max(64, 4 * mesh.channels))
         # χ_l(p, q) = g_l(p) · Δ_l F_l(q)
         g = interaction.form_factors(self.waves, mesh.p.points)

@@ -48,7 +48,7 @@ class Branch:
         mesh, rows = self.kernel.mesh, self.kernel.rows
         p, q = mesh.p.points, mesh.q.points[rows]
         waves = np.zeros((len(q), mesh.channels, len(p)))
-        # The paper's ψ = 1/((c + p²)(c + q²)), with c from this problem's scales.
+        # Smooth and without nodes, like the paper's trial function, on this problem's scales.
         waves[:, 0] = (
             1 / (mesh.q.soft**2 + q[:, None] ** 2) ** 2 / (1 + (p / mesh.p.top) ** 2 * 1e3)
         )
