@@ -56,9 +56,10 @@ def _paired(words: Sequence[str], origin: str, operands: list[str] | None = None
 
 
 def stray(word: str, origin: str = "") -> InputError:
-    return InputError(
-        f"{origin}stray word {word[:40]!r}: options start with -, and lists are joined by commas"
-    )
+    hint = "options start with -, and lists are joined by commas"
+    if word.endswith((".opts", ".yaml", ".yml")):
+        hint = "an options file follows -options_file"
+    return InputError(f"{origin}stray word {word[:40]!r}: {hint}")
 
 
 def _from_yaml(text: str, source: str) -> list[Option]:

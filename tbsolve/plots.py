@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from tbsolve.numerics.arrays import Array
 from tbsolve.observables.amplitudes import Amplitudes
+from tbsolve.potentials.presets import PRESETS
 from tbsolve.result import Result
 from tbsolve.storage.atomic import write_atomically
 from tbsolve.twobody.separable import SeparableInteraction
@@ -51,7 +52,8 @@ class _Painter:
             result.compute_observables("all")
         self.result, self.curves = result, result.curves
         self.length = _literal(result.units["length"])
-        self.title = result.potential.upper() + (f", state {result.state}" if result.state else "")
+        name = result.potential.upper() if result.potential in PRESETS else "Trimer"
+        self.title = name + (f", state {result.state}" if result.state else "")
 
     def unit(self, power: int) -> str:
         return f"[{self.length}]" if power == 1 else f"[{self.length}$^{{{power}}}$]"

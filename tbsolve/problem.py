@@ -58,7 +58,7 @@ def _check_parameters(settings: Settings) -> None:
     for family, options in FAMILIES.items():
         for option in options:
             if option not in needed and settings.value(option) is not None:
-                raise InputError(f"-tb_{option} belongs to a family such as -tb_potential {family}")
+                raise InputError(f"-tb_{option} needs a family such as -tb_potential {family}")
     for option in needed:
         if settings.value(option) is None:
             raise InputError(f"-tb_potential {settings.potential} needs -tb_{option}")
@@ -78,7 +78,7 @@ def _from_family(settings: Settings, hbar2m: float) -> Potential:
         case "gaussian":
             return families.gaussian(first, rest[0])
         case "table":
-            return tabulated(Path(first))
+            return tabulated(Path(first), settings.scale / hbar2m)
     return from_script(first)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from textwrap import shorten
 from typing import Any
 
 from tbsolve import values
@@ -38,6 +39,8 @@ _ONLY_FOR = {
 def _potential(value: Any) -> str | Potential:
     if isinstance(value, Potential):
         return value
+    if not (callable(value) or isinstance(value, str)):
+        raise ValueError("must be a name, a function of r or a potential object")
     return LocalPotential(value) if callable(value) else choice(*PRESETS, *FAMILIES)(value)
 
 
@@ -168,7 +171,7 @@ def parse_option(name: str, value: Any) -> Any:
     try:
         return OPTIONS[name].metadata["parse"](value)
     except (ValueError, OverflowError) as error:
-        raise InputError(f"-tb_{name} {value}: {error}") from None
+        raise InputError(f"-tb_{name} {shorten(str(value), 200)}: {error}") from None
 
 
 def describe_options() -> list[tuple[str, str]]:

@@ -1,12 +1,15 @@
 """Users' tables and functions."""
 
+import math
+
 import numpy as np
 import pytest
 from helpers import mt_v, volkov
+from scipy.special import gammainc
 
 import tbsolve
 from tbsolve.potentials.helium import lm2m2
-from tbsolve.potentials.table import MOST_BYTES, read_table
+from tbsolve.potentials.table import MOST_BYTES, read_table, tabulated
 
 R = np.linspace(0.05, 9, 40)
 ROWS = [f"{r:.6e} {V:.9e}" for r, V in zip(R, volkov(R), strict=True)]
@@ -82,6 +85,55 @@ def test_tables_give_the_energy(tmp_path, V, r, energy):
     assert result.E3 == pytest.approx(energy, rel=1e-6)
 
 
+def test_rows_deep_in_a_wall_do_not_disturb_the_spline(tmp_path):
+    def lennard_jones(r):
+        return 40.88 * ((2.556 / r) ** 12 - (2.556 / r) ** 6)
+
+    r = np.linspace(0.01, 300, 3000)
+    np.savetxt(tmp_path / "v.dat", np.column_stack([r, lennard_jones(r)]))
+    between = np.linspace(2.6, 10, 50)
+    spline = tabulated(tmp_path / "v.dat", 1 / 12.12).function
+    np.testing.assert_allclose(spline(between), lennard_jones(between), atol=2e-3)
+
+
+def tang_toennies(repulsion, stable):
+    def V(r):
+        x = 4.4 * r
+        series = 1 - np.exp(-x) * sum(x**k / math.factorial(k) for k in range(7))
+        return repulsion * np.exp(-x) - 1.3e4 * (gammainc(7, x) if stable else series) / r**6
+
+    return V
+
+
+@pytest.mark.parametrize(
+    ("textbook", "stable"),
+    [
+        (lambda r: -15 * np.exp(-r) / (1 - np.exp(-r)), lambda r: -15 / np.expm1(r)),
+        (tang_toennies(2.2e6, False), tang_toennies(2.2e6, True)),
+    ],
+    ids=["Hulthén", "Tang-Toennies"],
+)
+def test_cancellation_at_the_origin_is_harmless(textbook, stable):
+    first, second = (tbsolve.solve(V, hbar2m=12.12, lmax=4, rtol=1e-3) for V in (textbook, stable))
+    assert first.E3 == pytest.approx(second.E3, rel=1e-7)
+
+
+def test_no_dimer_is_bound_at_exact_unitarity():
+    result = tbsolve.solve(lambda r: -2 / np.cosh(r) ** 2, hbar2m=1, lmax=0, rtol=1e-3)
+    assert (result.E2, result.scattering_length) == (None, None)
+
+
+@pytest.mark.parametrize("rtol", [1e-5, 1e-6, 1e-7])
+def test_estimate_covers_a_weak_tail_of_long_range(rtol):
+    """Across the trimer the tail is a constant, which each of three pairs feels in its s-wave."""
+    family = {"potential": "gaussian", "hbar2m": 41.47, "lmax": 0}
+    core = tbsolve.solve(**family, strengths=[-120], ranges=[1], rtol=1e-9)
+    core.compute_observables("momentum")
+    exact = core.E3 - 3 * 0.001 * core.momentum["weights"]["0"] / 100
+    result = tbsolve.solve(**family, strengths=[-120, -0.001], ranges=[1, 1000], rtol=rtol)
+    assert abs(result.E3 - exact) < result.error_estimate
+
+
 def test_table_that_starts_inside_a_hard_core(tmp_path):
     r = np.geomspace(1.0, 400, 1500)
     np.savetxt(tmp_path / "v.dat", np.column_stack([r, lm2m2(r)]))
@@ -106,12 +158,17 @@ def test_table_that_starts_inside_a_hard_core(tmp_path):
         (lambda r: np.where(r < 0.5, np.inf, volkov(r)), "infinity"),
         (lambda r: -50 / r, "fall off"),
         (lambda r: volkov(r) + 1.44 / r, "fall off"),
-        (lambda r: volkov(r) + r**2, "fall off|attracts"),
+        (lambda r: volkov(r) + r**2, "fall off"),
+        (lambda r: 50 * (1 - np.exp(2 - 2 * r)) ** 2, "fall off to 0"),
+        (lambda r: -math.exp(-r), "numpy.exp"),
+        (lambda r: np.where(r < 0.4, 1e10, volkov(r)), "too steep"),
+        (tang_toennies(5e4, False), "rounding errors"),
+        ((R, volkov(R)), "a function of r"),
         (lambda r: -np.exp(-r) / r**3, "too strongly"),
         (tbsolve.NonlocalPotential(lambda l, p, pp: -np.exp(-(p**2) - 2 * pp**2)), "symmetric"),
         (tbsolve.SeparablePotential(lambda l, p: np.ones_like(p), -1.0), "fall off"),
     ],
-    ids=range(16),
+    ids=range(21),
 )
 def test_unusable_functions(V, message):
     with pytest.raises(tbsolve.InputError, match=message):

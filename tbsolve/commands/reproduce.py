@@ -85,6 +85,8 @@ def run(runner: Runner, settings: Settings) -> None:
                 )
                 label = ""
         console.show(f"\n{name}: {study['title']}\n{table(rows, left=2)}")
+        if "note" in study:
+            console.show(study["note"])
         runner.write_records(settings, records)
 
     if "figures" in chosen:

@@ -57,7 +57,9 @@ def call(function: Callable[..., Any], *arguments: Any, finite: bool = True) -> 
     except TbsolveError:
         raise
     except (Exception, SystemExit) as error:
-        raise InputError(f"{name} raised {type(error).__name__}: {error}") from error
+        for_scalars = "scalars" in str(error) or "truth value" in str(error)
+        hint = "; it is given arrays, so use numpy.exp, numpy.where and the like" * for_scalars
+        raise InputError(f"{name} raised {type(error).__name__}: {error}{hint}") from error
     if values.dtype.kind not in "fiu":
         raise InputError(f"{name} must return real numbers, not {values.dtype.name}")
     if values.shape != shape:
@@ -66,5 +68,6 @@ def call(function: Callable[..., Any], *arguments: Any, finite: bool = True) -> 
         first = np.flatnonzero(~np.isfinite(values))[0]
         place = ", ".join(f"{np.broadcast_to(a, shape).flat[first]:.6g}" for a in arguments)
         value = "NaN" if np.isnan(values.flat[first]) else "infinity"
-        raise InputError(f"{name} returned {value} at ({place})")
+        variables = ("r", "l, p", "l, p, p'")[len(arguments) - 1]
+        raise InputError(f"{name} returned {value} at {variables} = {place}")
     return values.astype(float)

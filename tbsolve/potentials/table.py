@@ -14,6 +14,8 @@ MOST_BYTES = 16 << 20
 FEWEST_ROWS = 8
 # r²|V| at the last row, relative to its value where V attracts most.
 LARGEST_TAIL = 1e-5
+# A WKB exponent safely beyond that at which the solver holds V constant.
+_INVISIBLE = 16.0
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.I)
 
 
@@ -76,20 +78,34 @@ def read_table(path: Path) -> tuple[Array, Array]:
         line, r, V = line[::-1], r[::-1], V[::-1]
     strength = r**2 * V
     if abs(strength[-1]) > LARGEST_TAIL * -strength.min() > 0:
-        raise refuse(-1, f"the table ends at r = {r[-1]:g} before V = {V[-1]:g} has died away")
+        raise refuse(
+            -1,
+            f"the table ends at r = {r[-1]:g} before V = {V[-1]:g} has died away; go on until "
+            f"r²|V| is below {LARGEST_TAIL * -strength.min():.2g}",
+        )
     # A wall hides what lies behind it; anything else must be tabulated close to the origin.
     if r[0] > 0.1 * r[strength.argmin()] and strength[0] < -30 * strength.min() > 0:
         raise refuse(0, f"the table starts at r = {r[0]:g}, too far out to continue V to r = 0")
     return r, V
 
 
-def tabulated(path: Path) -> LocalPotential:
+def _first_visible(r: Array, V: Array) -> int:
+    """Rows deep in a hard core tell nothing, and their huge values would make the spline ring."""
+    well = int((r**2 * V).argmin())
+    barrier = np.cumsum((np.sqrt(np.maximum(V[1:], 0)) * np.diff(r))[:well][::-1])
+    first = well - 1 - int(np.searchsorted(barrier, _INVISIBLE))
+    return first if 0 < first <= len(r) - FEWEST_ROWS and V[:first].min() >= V[first] else 0
+
+
+def tabulated(path: Path, coupling: float) -> LocalPotential:
     """A quintic spline through r·V, which is smooth at a 1/r origin; zero beyond the table."""
     from scipy.interpolate import make_interp_spline
 
     r, V = read_table(path)
     if r[0] == 0:  # r·V is not known there if V is singular, and then the entry is a stand-in
         r, V = r[1:], V[1:]
+    first = _first_visible(r, coupling * V)
+    r, V = r[first:], V[first:]
     spline = make_interp_spline(r, r * V, k=5)
     # A spline may be continued for about one step; further in, r·V goes on as a line.
     inner = max(r[0] - 1.01 * (r[1] - r[0]), 0.0)

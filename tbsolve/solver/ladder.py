@@ -80,8 +80,8 @@ class Ladder:
         assert self._best is not None
         rungs = self.progress.rungs
         if not rungs or rungs[-1].energy is None:
-            return max(self._best.error, self._best.distance)
-        known = error_estimate(rungs) or self._best.distance
+            return max(3 * self._best.error, self._best.distance)
+        known = error_estimate(rungs, self.problem.interaction.tail) or self._best.distance
         return known + abs(state.energy - rungs[-1].energy)
 
     def _refined(self, wants_psi: bool) -> Solution:
@@ -113,7 +113,8 @@ class Ladder:
                     raise
                 progress.level, progress.rungs = progress.level + 1, []
                 continue
-            estimate, energy = error_estimate(rungs), rungs[-1].energy
+            estimate = error_estimate(rungs, self.problem.interaction.tail)
+            energy = rungs[-1].energy
             if energy is None:
                 self._refuse_if_absent(rungs)
             elif rungs[-1].solver_error > max(rtol, self.settings.rtol) * -energy:

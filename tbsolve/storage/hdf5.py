@@ -49,7 +49,7 @@ def reading(path: str, kind: str) -> Iterator[h5py.File]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-        raise InputError(f"{path} is damaged, or not a tbsolve {kind}") from error
+        raise InputError(f"{path} is damaged, or not a tbsolve {kind} (an HDF5 file)") from error
 
 
 def put_arrays(group: h5py.Group, arrays: dict[str, Array]) -> None:

@@ -49,8 +49,9 @@ def solve_dimer(interaction: Interaction, lmax: int | None) -> Dimer:
     higher = np.arange(2, 0 if isinstance(interaction, LocalInteraction) else (lmax or 0) + 1, 2)
     blocks = [V, *(interaction.matrices(grid, higher) if len(higher) else ())]
     energy = min(_bound_level(block, grid) for block in blocks)
-    bound = energy < -((k / _UNITARY) ** 2)
     a = a if abs(a) * k < _UNITARY else np.inf
+    # At infinite a the mesh was not adapted, and its level near 0 is a rounding error.
+    bound = energy < -((k / (_UNITARY if a < np.inf else 1e6)) ** 2)
     return Dimer(energy if bound else None, a, r_eff, grid.points, _tail(grid, V, energy, k))
 
 

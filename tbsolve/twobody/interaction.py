@@ -18,6 +18,9 @@ class Interaction(ABC):
 
     hard_core = False
 
+    tail = 0.0
+    """The largest |V| beyond twenty ranges."""
+
     @abstractmethod
     def matrices(self, grid: Grid, waves: Array) -> Array:
         """√(w p²) V_l(p, p') √(w' p'²) as [l, p, p'], for ascending even l."""

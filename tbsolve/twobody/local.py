@@ -1,10 +1,8 @@
 """Local potentials: their scales, and their matrices in momentum space."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from tbsolve.errors import InputError, NoBoundState
+from tbsolve.errors import InputError
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.bessel import WINDOW_END, windowed_bessel
 from tbsolve.numerics.grid import Grid
@@ -12,11 +10,12 @@ from tbsolve.numerics.panels import ORDER, Panels, fit_panels
 from tbsolve.numerics.quadrature import gauss_panels, subdivided
 from tbsolve.potentials.kinds import LocalPotential, YukawaSum, call
 from tbsolve.twobody.interaction import Interaction
+from tbsolve.twobody.survey import survey
 
-# Behind a barrier of this WKB exponent the density is e⁻²⁴: V is held constant there.
-_OPAQUE = 12.0
 _HARD_CORE = 5.0
 _RADIANS_PER_PANEL = 20.0
+# Beyond this ∫√|V| dr, even the coarsest mesh would have more than 600 points.
+_LARGEST_PHASE = 600.0
 
 
 class LocalInteraction(Interaction):
@@ -25,6 +24,7 @@ class LocalInteraction(Interaction):
     def __init__(self, rV: Panels, reach: float, yukawa_terms: Array) -> None:
         self.rV, self.yukawa_terms = rV, yukawa_terms
         self.momentum = 1 / reach
+        self.tail = float(np.abs(self(reach * np.geomspace(20, 2e4, 100))).max())
         r, w = gauss_panels(rV.edges[rV.edges < 20 * reach], ORDER)
         V = self(r)
         k = np.sqrt(np.abs(V))
@@ -34,18 +34,25 @@ class LocalInteraction(Interaction):
 
     @classmethod
     def of(cls, potential: LocalPotential, coupling: float) -> "LocalInteraction":
-        reach, core, end = _survey(
+        reach, core, end = survey(
             lambda r, finite: coupling * call(potential.function, r, finite=finite)
         )
 
         def rV(r: Array) -> Array:
+            r = np.maximum(r, 1e-13 * reach)  # further in, 1 - exp(-r) is 0
             return coupling * r * call(potential.function, np.maximum(r, core))
 
         start = core or reach / 4
         edges = start * 2.0 ** np.arange(np.ceil(np.log2(end / start)) + 1)
         terms = np.array(potential.terms if isinstance(potential, YukawaSum) else ())
         panels = fit_panels(rV, np.concatenate([[0], edges]), 1e-13)
-        return cls(panels, reach, terms.reshape(-1, 2) * [coupling, 1])
+        interaction = cls(panels, reach, terms.reshape(-1, 2) * [coupling, 1])
+        if 4 * interaction.stretch > _LARGEST_PHASE:
+            raise InputError(
+                f"the potential's wall is too steep or its well too deep: the WKB phase is "
+                f"{4 * interaction.stretch:.3g}, and the limit {_LARGEST_PHASE:g}"
+            )
+        return interaction
 
     def __call__(self, r: Array) -> Array:
         return self.rV(r) / r
@@ -99,43 +106,3 @@ class LocalInteraction(Interaction):
     def restored(cls, data: dict[str, Array]) -> "LocalInteraction":
         panels = Panels(data["edges"], data["coefficients"])
         return cls(panels, float(data["reach"]), data["yukawa_terms"])
-
-
-def _survey(V: Callable[[Array, bool], Array]) -> tuple[float, float, float]:
-    """Where r²V attracts most, the radius of the opaque core (or 0), and where V has died away.
-
-    No unit of length is assumed, so the search spans forty decades.
-    """
-    r = np.logspace(-20, 20, 40 * 200 + 1)
-    with np.errstate(all="ignore"):
-        values = V(r, False)
-        strength = r**2 * values
-    finite = np.isfinite(strength)
-    attraction = np.where(finite, -strength, 0)
-    peak = int(attraction.argmax())
-    if attraction[peak] <= 0:
-        if np.isnan(values[(r > 1e-6) & (r < 1e6)]).any() or (values == -np.inf).any():
-            V(r[np.argsort(np.abs(np.log(r)))], True)
-        raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
-    known = np.flatnonzero(finite)
-    if attraction[known[-1]] > 1e-6 * attraction[peak] or strength[known[-1]] > attraction[peak]:
-        V(r[peak : known[-1] + 2 if r[known[-1]] < 1e3 * r[peak] else peak + 1], True)
-        raise InputError("the potential must fall off faster than 1/r³ at large r")
-    if attraction[known[0]] > 1e-3 * attraction[peak]:
-        V(r[max(known[0] - 1, 0) if r[known[0]] > 1e-3 * r[peak] else peak : peak + 1], True)
-        raise InputError("the potential attracts too strongly at r = 0: r²V must vanish there")
-    reach = float(r[peak])
-    alive = finite & (np.abs(strength) * r > 1e-14 * attraction[peak] * reach)
-    end = min(float(r[alive][-1]) * 1.02, 1e7 * reach)
-    if np.abs(strength[finite & (r > 1e6 * reach)]).max(initial=0) > 2e-7 * attraction[peak]:
-        raise InputError("the potential must fall off faster than 1/r³ at large r")
-
-    inward = slice(peak, None, -1)
-    barrier = np.cumsum(np.sqrt(np.where(strength > 0, strength, 0))[inward]) * np.log(r[1] / r[0])
-    depth = int(np.searchsorted(barrier, _OPAQUE))
-    inside = values[inward][depth:]
-    core = 0.0
-    if len(inside) and np.isfinite(inside[0]) and not (inside < inside[0] / 2).any():
-        core = float(r[inward][depth])
-    V(r[(r >= max(core, 1e-6 * reach)) & (r <= end)], True)
-    return reach, core, end
