@@ -57,6 +57,9 @@ def changed(line, text):
         (changed(7, "1.5"), "line 7: expected 2 columns"),
         (changed(7, "1.5 oops"), "line 7: cannot read"),
         (changed(1, "0.05 6l.2"), "line 1: cannot read"),
+        (changed(1, "n/a 61.2"), "line 1: cannot read"),
+        (changed(1, ",61.2"), "line 1: cannot read"),
+        (CLEAN.replace("\n", " note\n"), "line 1: expected 2 columns"),
         (CLEAN.replace(".", ",").replace(" ", ","), "line 1: .*decimal commas"),
         (CLEAN.replace("\n", " 0.1\n"), "line 1: expected 2 columns"),
         ("\n".join(ROWS[:14]), "line 14: .* has died away"),
@@ -64,7 +67,7 @@ def changed(line, text):
         ("", "found 0 rows"),
         (b" " * (MOST_BYTES + 1), "size limit"),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_faults_name_the_line(tmp_path, content, message):
     with pytest.raises(tbsolve.InputError, match=message):

@@ -33,6 +33,13 @@ def _fields(line: str) -> list[str]:
     return [field.strip(" \t\"'").replace(",", ".") for field in fields]
 
 
+def _is_damaged_row(fields: list[str], values: list[float | None]) -> bool:
+    """Half of a row, unlike a title such as "Table 1" or a count of rows."""
+    has_r = len(values) == 2 and values[0] is not None
+    has_V = values[-1] is not None and "." in fields[-1]
+    return has_r or (has_V and len(values) <= 2)
+
+
 def _rows(path: Path) -> Array:
     """(line, r, V) for each row of data."""
     rows = []
@@ -47,14 +54,16 @@ def _rows(path: Path) -> Array:
             rows.append((number, *values))
         elif any(_NOT_FINITE.fullmatch(field) for field in fields):
             raise InputError(f"{where}: NaN or infinity is not a value; remove the row")
-        elif None not in values and (rows or len(values) > 1):
+        elif None not in values[:2] and (rows or len(values) > 1):
             raise InputError(
                 f"{where}: expected 2 columns, r and V, but found {len(values)}"
                 + ("; decimal commas need semicolons between columns" if "," in line else "")
             )
         # Above the data stand titles and headers, unless they look like a damaged row.
-        elif rows or (len(values) == 2 and values[0] is not None):
-            raise InputError(f"{where}: cannot read {line.strip()[:60]!r} as two numbers")
+        elif rows or _is_damaged_row(fields, values):
+            raise InputError(
+                f"{where}: cannot read {line.strip()[:60]!r} as two numbers; comments start with #"
+            )
     if len(rows) < FEWEST_ROWS:
         raise InputError(f"{path}: found {len(rows)} rows of r and V, and needs {FEWEST_ROWS}")
     return np.array(rows)
