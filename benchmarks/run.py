@@ -64,8 +64,9 @@ def compilation():
 
 def baseline():
     """The paper's 2D recipe against the default run, set-up plus solve"""
-    ours = sorted((run_tbsolve("") for _ in range(5)), key=computing)[2]
-    theirs = script("baseline.py")
+    pairs = [(run_tbsolve(""), script("baseline.py")) for _ in range(5)]
+    ours = sorted((run for run, _ in pairs), key=computing)[2]
+    theirs = sorted((run for _, run in pairs), key=lambda run: run["seconds"])[2]
     print(f"baseline {theirs['seconds']:6.2f} s, error {theirs['E3'] - EXACT['mt-v']:+.1e} MeV")
     print(f"tbsolve  {computing(ours):6.2f} s, error {ours['E3'] - EXACT['mt-v']:+.1e} MeV")
     print(f"ratio    {theirs['seconds'] / computing(ours):6.1f}")

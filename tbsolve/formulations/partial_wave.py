@@ -18,12 +18,20 @@ from tbsolve.formulations.jacobi import shifted
 from tbsolve.mesh import Mesh
 from tbsolve.numerics import stencils
 from tbsolve.numerics.arrays import Array, aligned_zeros
-from tbsolve.numerics.jit import compiled, inlined
+from tbsolve.numerics.jit import compiled
 from tbsolve.numerics.quadrature import even_legendre_recurrence
-from tbsolve.numerics.simd import LANES, add, item, load, put, splat, store, take, total
-from tbsolve.numerics.stencils import MARGIN, WIDTH, lagrange_lanes, store_weights
+from tbsolve.numerics.simd import LANES, item, load, put, splat, store, take, total
+from tbsolve.numerics.stencils import (
+    MARGIN,
+    WIDTH,
+    lagrange_lanes,
+    load_window,
+    plus_multiple,
+    store_window,
+)
 
-_RUN = 17
+# Blocks whose weights and values fit in the first cache together.
+_RUN = 13
 
 
 class Table(NamedTuple):
@@ -66,8 +74,8 @@ class PartialWave(Formulation):
 
     def scatter(self, table: Table, s: Array) -> Array:
         channels, size = self.row_shape
-        out = np.empty((len(s), channels, size + WIDTH))
-        scratch = ((_RUN, WIDTH), (channels, _RUN), (channels, size + WIDTH))
+        out = np.zeros((len(s), channels, size + WIDTH))
+        scratch = ((_RUN, WIDTH), (channels, _RUN), (channels, WIDTH))
         _scatter(*table, s, *(aligned_zeros(*shape, LANES) for shape in scratch), out)
         return stencils.folded(out) / self.mesh.p.measure
 
@@ -138,58 +146,43 @@ def _gather(
 _ONES_THEN_ZEROS = np.repeat([1.0, 0.0], LANES)
 
 
-@inlined
-def _add_run(weights: Array, values: Array, blocks: int, sums: Array, at: int) -> None:
-    """sums[at + k] += Σ_block weights[block, k] · values[block], with the sums in registers."""
-    a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = a8 = a9 = splat(0.0)
-    for block in range(blocks):
-        v, w = load(values, block * LANES), block * WIDTH * LANES
-        a0, a1 = a0 + v * load(weights, w), a1 + v * load(weights, w + LANES)
-        a2, a3 = a2 + v * load(weights, w + 2 * LANES), a3 + v * load(weights, w + 3 * LANES)
-        a4, a5 = a4 + v * load(weights, w + 4 * LANES), a5 + v * load(weights, w + 5 * LANES)
-        a6, a7 = a6 + v * load(weights, w + 6 * LANES), a7 + v * load(weights, w + 7 * LANES)
-        a8, a9 = a8 + v * load(weights, w + 8 * LANES), a9 + v * load(weights, w + 9 * LANES)
-    add(sums, at, a0)
-    add(sums, at + 1 * LANES, a1)
-    add(sums, at + 2 * LANES, a2)
-    add(sums, at + 3 * LANES, a3)
-    add(sums, at + 4 * LANES, a4)
-    add(sums, at + 5 * LANES, a5)
-    add(sums, at + 6 * LANES, a6)
-    add(sums, at + 7 * LANES, a7)
-    add(sums, at + 8 * LANES, a8)
-    add(sums, at + 9 * LANES, a9)
-
-
 @compiled
 def _scatter(
     first_block: Array, cell: Array, filled: Array, place: Array, offset: Array,
-    cos_squared: Array, recurrence: Array, s: Array, weights: Array, values: Array, sums: Array,
+    cos_squared: Array, recurrence: Array, s: Array, weights: Array, values: Array, windows: Array,
     out: Array,
 ) -> None:  # fmt: skip
-    """Stores are the bottleneck, so runs of blocks in one cell are summed before any is stored.
+    """Stores are the bottleneck, so each wave's ten sums stay in registers and slide along p.
 
-    Scratch space: weights[block, k, lane] and values[l, block, lane] of a run, and
-    sums[l, p, lane] of a row.
+    Scratch space: weights[block, k, lane] and values[l, block, lane] of a run of blocks, and
+    the windows[l, k, lane] of sums between runs.
     """
-    rows, channels, size = out.shape
+    rows, channels, _ = out.shape
     for row in range(rows):
-        run, last = 0, first_block[row + 1] - 1
-        for block in range(first_block[row], last + 1):
-            store_weights(load(offset, block * LANES), weights, run * WIDTH * LANES)
-            c2 = load(cos_squared, block * LANES)
-            mask = load(_ONES_THEN_ZEROS, LANES - item(filled, block))
-            below, value = splat(0.0), take(s, place, block * LANES) * mask
-            for n in range(channels):
-                store(values, (n * _RUN + run) * LANES, value)
-                factor = c2 * recurrence[n, 0] + recurrence[n, 1]
-                below, value = value, factor * value + below * recurrence[n, 2]
-            run += 1
-            if run == _RUN or block == last or item(cell, block + 1) != item(cell, block):
+        finished, end = 0, first_block[row + 1]
+        for first in range(first_block[row], end, _RUN):
+            count = min(_RUN, end - first)
+            for b in range(count):
+                at = (first + b) * LANES
+                store_window(weights, b, lagrange_lanes(load(offset, at)))
+                c2 = load(cos_squared, at)
+                mask = load(_ONES_THEN_ZEROS, LANES - item(filled, first + b))
+                below, value = splat(0.0), take(s, place, at) * mask
                 for n in range(channels):
-                    _add_run(weights, values[n], run, sums, (n * size + item(cell, block)) * LANES)
-                run = 0
+                    store(values, (n * _RUN + b) * LANES, value)
+                    factor = c2 * recurrence[n, 0] + recurrence[n, 1]
+                    below, value = value, factor * value + below * recurrence[n, 2]
+            for n in range(channels):
+                sums, i = load_window(windows, n), finished
+                for b in range(count):
+                    while i < item(cell, first + b):
+                        out[row, n, i] = total(sums[0])
+                        sums, i = sums[1:] + (splat(0.0),), i + 1  # noqa: RUF005 (for numba)
+                    value = load(values, (n * _RUN + b) * LANES)
+                    sums = plus_multiple(sums, value, load_window(weights, b))
+                store_window(windows, n, sums)
+            finished = item(cell, first + count - 1)
         for n in range(channels):
-            for i in range(size):
-                out[row, n, i] = total(load(sums, (n * size + i) * LANES))
-                store(sums, (n * size + i) * LANES, splat(0.0))
+            for k in range(WIDTH):
+                out[row, n, finished + k] = total(load(windows, (n * WIDTH + k) * LANES))
+                store(windows, (n * WIDTH + k) * LANES, splat(0.0))

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.jit import inlined
-from tbsolve.numerics.simd import LANES, store
+from tbsolve.numerics.simd import LANES, load, store
 
 WIDTH = 10
 MARGIN = WIDTH // 2
@@ -35,12 +35,34 @@ def lagrange(y: Any) -> tuple[Any, ...]:
 lagrange_lanes = inlined(lagrange)
 
 
+# A window is a tuple of ten vectors, one for each node. Unlike an array, it lives in registers.
+Window = tuple[Any, ...]
+
+
 @inlined
-def store_weights(y: Any, weights: Array, first: int) -> None:
-    """The ten vectors of `lagrange`, from the flat index `first` on."""
-    w = lagrange_lanes(y)
+def load_window(windows: Array, index: int) -> Window:
+    at = index * WIDTH * LANES
+    return (
+        load(windows, at), load(windows, at + LANES),
+        load(windows, at + 2 * LANES), load(windows, at + 3 * LANES),
+        load(windows, at + 4 * LANES), load(windows, at + 5 * LANES),
+        load(windows, at + 6 * LANES), load(windows, at + 7 * LANES),
+        load(windows, at + 8 * LANES), load(windows, at + 9 * LANES),
+    )  # fmt: skip
+
+
+@inlined
+def store_window(windows: Array, index: int, w: Window) -> None:
     for k in range(WIDTH):
-        store(weights, first + k * LANES, w[k])
+        store(windows, (index * WIDTH + k) * LANES, w[k])
+
+
+@inlined
+def plus_multiple(a: Window, v: Any, w: Window) -> Window:
+    return (
+        a[0] + v * w[0], a[1] + v * w[1], a[2] + v * w[2], a[3] + v * w[3], a[4] + v * w[4],
+        a[5] + v * w[5], a[6] + v * w[6], a[7] + v * w[7], a[8] + v * w[8], a[9] + v * w[9],
+    )  # fmt: skip
 
 
 def locate(position: Array) -> tuple[Array, Array]:

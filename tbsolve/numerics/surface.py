@@ -9,7 +9,7 @@ from tbsolve.numerics.arrays import Array, aligned_zeros
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.jit import compiled, inlined
 from tbsolve.numerics.simd import LANES, add, item, load, splat, store, total
-from tbsolve.numerics.stencils import MARGIN, WIDTH, store_weights
+from tbsolve.numerics.stencils import MARGIN, WIDTH, lagrange_lanes, store_window
 
 # The stencil in θ has one node per lane. Row k holds the coefficients of y^k of its weights.
 _POWERS = np.linalg.inv(np.vander(np.arange(LANES) - (LANES - 1) / 2, increasing=True)).copy()
@@ -118,7 +118,7 @@ def _gather(
             for i in range(size):
                 store(sectors, (sector * size + i) * LANES, load(wide, i * width + sector))
         for first in range(row * points, (row + 1) * points, LANES):
-            store_weights(load(p_offset, first), weights, 0)
+            store_window(weights, 0, lagrange_lanes(load(p_offset, first)))
             for lane in range(min(LANES, (row + 1) * points - first)):
                 start, value = item(corner, first + lane), 0.0
                 if start >= 0:
@@ -135,7 +135,7 @@ def _scatter(
     (rows, points), (size, width) = s.shape, wide.shape
     for row in range(rows):
         for first in range(row * points, (row + 1) * points, LANES):
-            store_weights(load(p_offset, first), weights, 0)
+            store_window(weights, 0, lagrange_lanes(load(p_offset, first)))
             for lane in range(min(LANES, (row + 1) * points - first)):
                 start = item(corner, first + lane)
                 if start >= 0:
@@ -164,8 +164,8 @@ def _sample(
 ) -> None:  # fmt: skip
     _, size, width = f.shape
     for first in range(0, len(corner), LANES):
-        store_weights(load(p_offset, first), p_weights, 0)
-        store_weights(load(q_offset, first), q_weights, 0)
+        store_window(p_weights, 0, lagrange_lanes(load(p_offset, first)))
+        store_window(q_weights, 0, lagrange_lanes(load(q_offset, first)))
         for lane in range(min(LANES, len(corner) - first)):
             sector, cell = divmod(corner[first + lane], size)
             value = splat(0.0)
