@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 from machine import ENVIRONMENT, against_import, launched, measure, run_tbsolve
 
@@ -141,6 +142,18 @@ def scaling():
         )
 
 
+def planned_bytes(size, ranks):
+    """What tbsolve expects one rank to need, tables included, and Python's own share not."""
+    from tbsolve.problem import make_problem
+    from tbsolve.settings import Settings
+    from tbsolve.solver.plan import Plan
+    from tbsolve.twobody.dimer import solve_dimer
+
+    problem = make_problem(Settings(np=size, nq=size, nx=32))
+    plan = Plan(problem, solve_dimer(problem.interaction, 12))
+    return sum(plan.bytes_per_rank(plan.pinned_mesh(0.18), SimpleNamespace(size=ranks, threads=1)))
+
+
 def model():
     """The cost model of docs/performance.md, fitted at N = 256 and tried at other sizes"""
     fit = script("phases.py", 1)
@@ -154,11 +167,14 @@ def model():
         points = rows * size * 32
         return per_point * points + per_flop * 4 * 7 * rows * size**2, 8 * points * (1 - 1 / ranks)
 
+    idle = run_tbsolve("-tb_rtol 0.1")["bytes"]
     for size, ranks in ((128, 1), (512, 1), (512, 2), (768, 2)):
         measured = script("phases.py", ranks, size, "2d")["2d"]["seconds"]["All"]
+        peak = run_tbsolve(f"-tb_np {size} -tb_nq {size} -tb_nx 32", ranks)["bytes"] / ranks
         print(
             f"N = {size}, {ranks} rank(s): {1e3 * measured:.0f} ms, "
-            f"model {1e3 * predicted(size, ranks)[0]:.0f} ms"
+            f"model {1e3 * predicted(size, ranks)[0]:.0f} ms; {peak / 1e9:.2f} GB per rank, "
+            f"model {(idle + planned_bytes(size, ranks)) / 1e9:.2f} GB"
         )
     print("model only, N = 2048, with 2 µs per message and 1 GB/s per rank:")
     for ranks in (1, 4, 16, 64, 256, 1024):
@@ -166,7 +182,7 @@ def model():
         network = 2e-6 * (ranks - 1) + sent / 1e9
         print(
             f"{ranks:5} ranks: {1e3 * compute:7.1f} ms + {1e3 * network:5.1f} ms "
-            f"for {sent / 1e6:6.1f} MB sent"
+            f"for {sent / 1e6:6.1f} MB sent, {(idle + planned_bytes(2048, ranks)) / 1e9:5.1f} GB"
         )
 
 
