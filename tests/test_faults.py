@@ -62,6 +62,18 @@ def test_exception_on_one_rank_ends_the_job(cli):
     assert "IndexError" in run.err
 
 
+def test_python_goes_on_after_ctrl_c_inside_the_eigensolver(cli):
+    run = cli.python(
+        "import tbsolve\nfrom tbsolve.formulations.pair import MatrixPair\n"
+        "def interrupt(*_): raise KeyboardInterrupt\n"
+        "t, MatrixPair.t = MatrixPair.t, interrupt\n"
+        "try: tbsolve.solve(lmax=0)\n"
+        "except KeyboardInterrupt: MatrixPair.t = t; print(tbsolve.solve(lmax=0).E3)\n"
+    )
+    assert run.code == 0, run.err
+    assert float(run.out) == pytest.approx(-7.53976105, rel=1e-7)
+
+
 def test_kill_of_one_rank_ends_the_job(cli):
     process = cli.start(LONG, ranks=2)
     wait_for(cli.folder / "run.h5", process)

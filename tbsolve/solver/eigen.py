@@ -1,7 +1,6 @@
 """The eigenvalues with the largest real part, from SLEPc."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import NamedTuple
 
 from petsc4py import PETSc
@@ -9,7 +8,7 @@ from slepc4py import SLEPc
 
 from tbsolve.errors import InputError, NotConverged
 from tbsolve.numerics.arrays import Array
-from tbsolve.solver.petsc import Shell, blaming_options, given
+from tbsolve.solver.petsc import Shell, blaming_options, destroying, given
 
 # Those that find the largest real part of a matrix that is not symmetric and has only MatMult.
 _TYPES = ("krylovschur", "arnoldi", "gd", "jd", "arpack")
@@ -34,9 +33,8 @@ def slepc_type(state: int) -> str:
             f"-eps_type {name} cannot find the largest real eigenvalue of a non-symmetric "
             f"shell matrix; use one of {', '.join(_TYPES)}"
         )
-    with ExitStack() as cleanup, blaming_options("-eps_"):
-        eps = SLEPc.EPS().create(PETSc.COMM_SELF)
-        cleanup.callback(eps.destroy)
+    eps = SLEPc.EPS().create(PETSc.COMM_SELF)
+    with destroying(eps), blaming_options("-eps_"):
         try:
             eps.setType(name)
         except (PETSc.Error, SystemError):
@@ -91,10 +89,8 @@ class Slepc:
             self.basis *= 2
 
     def _attempt(self, shell: Shell, start: Array, count: int, tolerance: float) -> list[Eigenpair]:
-        with ExitStack() as cleanup:
-            eps, vec = SLEPc.EPS().create(shell.comm), shell.vec(start)
-            cleanup.callback(vec.destroy)
-            cleanup.callback(eps.destroy)
+        eps, vec = SLEPc.EPS().create(shell.comm), shell.vec(start)
+        with destroying(eps, vec):
             eps.setOperators(shell.mat)
             with blaming_options("-eps_"):
                 basis = min(max(self.basis, 2 * count + 6), shell.sizes[1])

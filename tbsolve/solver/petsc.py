@@ -1,7 +1,7 @@
 """The kernel as a PETSc shell matrix, and the little glue that PETSc's options and errors need."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from time import perf_counter
 from typing import Any
@@ -58,6 +58,17 @@ def blaming_options(prefix: str) -> Iterator[None]:
         lines = [line for line in str(error).splitlines() if "() at " not in line]
         cause = " ".join(line.partition("] ")[2] for line in lines[1:]).strip() or str(error)
         raise InputError(f"PETSc refuses the {prefix} options: {cause}") from None
+
+
+@contextmanager
+def destroying(*petsc_objects: Any) -> Iterator[None]:
+    """A solver that was interrupted may refuse to be destroyed, which must not hide the cause."""
+    try:
+        yield
+    finally:
+        for petsc_object in petsc_objects:
+            with suppress(PETSc.Error, SystemError):
+                petsc_object.destroy()
 
 
 class Guard:

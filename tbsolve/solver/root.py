@@ -5,7 +5,6 @@ states that are bound by very little.
 """
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from math import exp, inf, log, sqrt
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from petsc4py import PETSc
 from tbsolve.errors import InputError, NotConverged
 from tbsolve.formulations.kernel import Diagnosis
 from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
-from tbsolve.solver.petsc import Guard, blaming_options
+from tbsolve.solver.petsc import Guard, blaming_options, destroying
 from tbsolve.state import State
 
 _TYPES = ("newtonls", "newtontr", "qn", "nrichardson", "ngmres", "anderson", "ncg", "ksponly")
@@ -132,12 +131,10 @@ class RootFinder:
             matrix.assemble()
 
         guard, sizes = Guard(), (int(team.rank == 0), 1)
-        with ExitStack() as cleanup:
-            matrix = PETSc.Mat().createAIJ((sizes, sizes), nnz=1, comm=team.comm)
-            unknown, f = matrix.createVecs()
-            snes = PETSc.SNES().create(team.comm)
-            for petsc_object in (matrix, unknown, f, snes):
-                cleanup.callback(petsc_object.destroy)
+        matrix = PETSc.Mat().createAIJ((sizes, sizes), nnz=1, comm=team.comm)
+        unknown, f = matrix.createVecs()
+        snes = PETSc.SNES().create(team.comm)
+        with destroying(snes, f, unknown, matrix):
             snes.setFunction(lambda *arguments: guard(residual, *arguments), f)
             snes.setJacobian(lambda *arguments: guard(jacobian, *arguments), matrix)
             snes.getKSP().setType("preonly")
