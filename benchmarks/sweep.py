@@ -1,9 +1,10 @@
 """Is the error estimate honest? Random problems against much tighter runs.
 
-    .venv/bin/python benchmarks/sweep.py [COUNT [SEED]]       about 5 minutes for 120
+    .venv/bin/python benchmarks/sweep.py [COUNT [SEED [tails]]]       about 3 minutes for 120
 
 Each problem is solved at a random tolerance, and again at least 300 times more tightly,
-from no guess and with the other kernel wherever that applies.
+from no guess and with the other kernel wherever that applies. `tails` draws wells with a
+weak tail of 4 to 1000 times their range instead, and takes the finest mesh as the reference.
 """
 
 import sys
@@ -63,11 +64,27 @@ def error_over_estimate(problem, rtol):
     return abs(result.E3 - reference.E3) / result.error_estimate
 
 
-def main(count=120, seed=1):
-    rng, ratios, unbound = np.random.default_rng(seed), [], 0
-    while len(ratios) < count:
+def tail_error_over_estimate(rng, rtol):
+    size, strength = 10 ** rng.uniform(0.6, 3), rng.choice([-1, 1]) * 10 ** rng.uniform(-5, -2)
+    coupling, lmax = rng.uniform(1, 2), int(rng.choice([0, 4]))
+    if rng.random() < 0.5:
+        terms = {"strengths": [-2.684 * coupling, strength], "ranges": [1, size]}
+    else:
+        terms = {"strengths": [-1.68 * coupling, 3 * strength], "inverse_ranges": [1, 1 / size]}
+    family = "gaussian" if "ranges" in terms else "yukawa"
+    problem = {"potential": family, "hbar2m": 1, "lmax": lmax, **terms}
+    result, reference = best(problem, rtol=rtol), best(problem, rtol=1e-11)
+    return problem, result and abs(result.E3 - reference.E3) / result.error_estimate
+
+
+def main(count=120, seed=1, tails=False):
+    rng, ratios, unbound = np.random.default_rng(int(seed)), [], 0
+    while len(ratios) < int(count):
         problem, rtol = random_problem(rng), 10.0 ** -rng.integers(4, 8)
-        ratio = error_over_estimate(problem, rtol)
+        if tails:
+            problem, ratio = tail_error_over_estimate(rng, rtol)
+        else:
+            ratio = error_over_estimate(problem, rtol)
         unbound += ratio is None
         if ratio is not None:
             ratios.append(ratio)
@@ -81,4 +98,4 @@ def main(count=120, seed=1):
 
 
 if __name__ == "__main__":
-    sys.exit(not main(*map(int, sys.argv[1:])))
+    sys.exit(not main(*sys.argv[1:]))
