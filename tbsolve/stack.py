@@ -42,15 +42,20 @@ def _importing(package: str) -> Iterator[None]:
         raise TbsolveError(f"{package} cannot be imported ({cause}); {_ADVICE}") from None
 
 
+def mpi_library() -> str:
+    from mpi4py import MPI
+
+    return str(MPI.Get_library_version().split(",")[0].splitlines()[0])
+
+
 def world() -> Any:
     """Starts MPI if need be, and returns its world communicator."""
     with _importing("mpi4py"):
         from mpi4py import MPI
     if launch()[0] > 1 and MPI.COMM_WORLD.size == 1:
-        library = MPI.Get_library_version().split(",")[0].splitlines()[0]
         raise InputError(
             f"{launch()[0]} processes were launched, but MPI sees each alone: the launcher belongs "
-            f"to another MPI. Use the mpiexec of {library}, or srun --mpi=pmix"
+            f"to another MPI. Use the mpiexec of {mpi_library()}, or srun --mpi=pmix"
         )
     return MPI.COMM_WORLD
 

@@ -35,7 +35,6 @@ def report_libraries(console: Console) -> None:
 
 def run(runner: "Runner", settings: "Settings") -> None:
     import numpy as np
-    from mpi4py import MPI
     from petsc4py import PETSc
     from threadpoolctl import threadpool_info
 
@@ -50,7 +49,7 @@ def run(runner: "Runner", settings: "Settings") -> None:
             "PETSc": f"{versions['petsc']}, {np.dtype(PETSc.ScalarType)} scalars, "
             f"{np.dtype(PETSc.IntType)} indices",
             "SLEPc": versions["slepc"],
-            "MPI": MPI.Get_library_version().split(",")[0].splitlines()[0],
+            "MPI": stack.mpi_library(),
             "BLAS": "; ".join(
                 f"{b['internal_api']} {b['version']} {b.get('architecture', '')}" for b in libraries
             )

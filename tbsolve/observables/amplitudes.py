@@ -53,16 +53,20 @@ class Amplitudes:
         """
         F, noise = self._by_quadrature(q)
         c_squared, last = -14 * self.state.energy, 0.42
+        s = q**2 / (q**2 + c_squared)
+        noisy = (np.abs(F) < 1e5 * noise) & (s < last)
+        noisy_waves = 1 + np.flatnonzero(noisy[1:].any(axis=1))
+        if not len(noisy_waves):
+            return F
         t = chebyshev.chebpts1(4 * _DEGREE)
-        s_known, s = last * (t + 1) / 2, q**2 / (q**2 + c_squared)
+        s_known = last * (t + 1) / 2
         known, known_noise = self._by_quadrature(np.sqrt(c_squared * s_known / (1 - s_known)))
         decay = 0.3 ** np.arange(_DEGREE + 1)
-        for n in range(1, len(F)):
-            noisy = (np.abs(F[n]) < 1e5 * noise[n]) & (s < last)
-            if noisy.any():
-                # Terms of the series that the noise would decide are dropped.
-                basis = s_known[:, None] ** n * chebyshev.chebvander(t, _DEGREE) * decay
-                resolution = 0.1 * known_noise[n].max() / np.abs(known[n]).max()
-                series = decay * np.linalg.lstsq(basis, known[n], rcond=resolution)[0]
-                F[n, noisy] = s[noisy] ** n * chebyshev.chebval(2 * s[noisy] / last - 1, series)
+        for n in noisy_waves:
+            # Terms of the series that the noise would decide are dropped.
+            basis = s_known[:, None] ** n * chebyshev.chebvander(t, _DEGREE) * decay
+            resolution = 0.1 * known_noise[n].max() / np.abs(known[n]).max()
+            series = decay * np.linalg.lstsq(basis, known[n], rcond=resolution)[0]
+            small = s[noisy[n]]
+            F[n, noisy[n]] = small**n * chebyshev.chebval(2 * small / last - 1, series)
         return F
