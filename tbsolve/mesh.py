@@ -15,6 +15,8 @@ class Mesh:
     """The interaction acts in l = 0, 2, …, 2(channels - 1)."""
     angles: int = 0
     """In 3D, points of the state's mesh on 0 < x < 1."""
+    level: int = 0
+    """The level of refinement whose cuts of the potential suit this mesh."""
 
     def __str__(self) -> str:
         return f"Np = {self.p.size}, Nq = {self.q.size}, Nx = {self.nx}"

@@ -46,7 +46,7 @@ def make_problem(settings: Settings) -> Problem:
     elif isinstance(potential, SeparablePotential):
         interaction = SeparableInteraction.of(potential, coupling, lmax or 0)
     else:
-        interaction = NonlocalInteraction.of(potential, coupling)
+        interaction = NonlocalInteraction.of(potential, coupling, lmax or 0)
     if interaction.hard_core and settings.kernel == "v":
         raise InputError("the V-driven kernel cannot handle a hard core; use -tb_kernel t")
     units = settings.units or (preset.units if preset else ("MeV", "fm"))

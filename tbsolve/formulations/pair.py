@@ -76,12 +76,13 @@ class SeparablePair:
     """t_l = |g⟩ τ_l ⟨g| with 1/τ_l = 1/strength - ⟨g|G0|g⟩; the axis p has length 1."""
 
     def __init__(self, interaction: SeparableInteraction, mesh: Mesh, shift: float) -> None:
-        self.p = mesh.p.points
-        g = interaction.form_factors(partial_waves(mesh.channels), self.p) * mesh.p.measure
+        waves, rule = partial_waves(mesh.channels), interaction.rule(mesh.p)
+        self.p = rule.points
+        g = interaction.form_factors(waves, self.p) * rule.measure
         # Form factors of high waves can be tiny or huge, depending on the unit of length.
         self.norms = np.maximum(np.abs(g).max(axis=1), 1e-300)
         self.g = g / self.norms[:, None]
-        self.strengths = (interaction.strengths[: mesh.channels] * self.norms**2)[:, None]
+        self.strengths = (interaction.strengths(waves) * self.norms**2)[:, None]
         binding = -self.strengths[:, 0] * (self.g**2 @ self.p**-2) > 1
         blocks = (
             s * np.outer(g, g)

@@ -1,5 +1,7 @@
 """1D: for a separable potential χ_l(p, q) = g_l(p) F_l(q), and nothing is interpolated."""
 
+from functools import cached_property
+
 import numpy as np
 
 from tbsolve.formulations.base import Formulation
@@ -46,10 +48,16 @@ class Spectator(Formulation):
     def scatter(self, table: Array, s: Array) -> Array:
         return (s.reshape(len(s), 1, -1) @ table).transpose(0, 2, 1)
 
+    @cached_property
+    def _g(self) -> Array:
+        """The pair's form factors on the mesh in p."""
+        g = self.interaction.form_factors(partial_waves(self.mesh.channels), self.mesh.p.points)
+        return g * self.mesh.p.measure / self.pair.norms[:, None]
+
     def to_waves(self, chi: Array) -> Array:
-        return chi * self.pair.g
+        return chi * self._g
 
     def channels_of(self, waves: Array) -> Array:
         # Weighted towards small p, where both are known best.
-        test = self.pair.g / (self.pair.p**2 + self.interaction.momentum**2)
-        return ((waves * test).sum(axis=2) / ((self.pair.g * test).sum(axis=1) + 1e-300))[..., None]
+        test = self._g / (self.mesh.p.points**2 + self.interaction.momentum**2)
+        return ((waves * test).sum(axis=2) / ((self._g * test).sum(axis=1) + 1e-300))[..., None]

@@ -80,6 +80,10 @@ class Grid:
             matrix[np.arange(len(p)), cell + k] = weight * inside
         return stencils.folded(matrix)
 
+    def at_zero(self) -> Array:
+        """The weights that extrapolate an even function to p = 0."""
+        return self.interpolation(np.zeros(1))[0]
+
     def evaluate(self, values: Array, p: Array) -> Array:
         """interpolation(p) @ values, without the matrix."""
         cell, offset = self.locate(p)

@@ -9,8 +9,9 @@ from numpy.polynomial import chebyshev
 from tbsolve.numerics.arrays import Array
 
 ORDER = 16
-_NODES = chebyshev.chebpts1(ORDER)
-_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, ORDER - 1)).T
+NODES = chebyshev.chebpts1(ORDER)
+FIT = np.linalg.inv(chebyshev.chebvander(NODES, ORDER - 1)).T
+"""values @ FIT are the coefficients of the polynomial through values at the NODES."""
 # Checks next to the edges see a jump that lies outside the outermost node.
 _CHECKS = np.array([-1 + 1e-9, -0.55, 0.0, 0.55, 1 - 1e-9])
 _AT_CHECKS = chebyshev.chebvander(_CHECKS, ORDER - 1).T
@@ -39,9 +40,9 @@ def fit_panels(function: Callable[[Array], Array], edges: Array, tolerance: floa
     """
     for _ in range(60):
         centre, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-        x = centre[:, None] + half[:, None] * np.concatenate([_NODES, _CHECKS])
+        x = centre[:, None] + half[:, None] * np.concatenate([NODES, _CHECKS])
         values = function(x.ravel()).reshape(x.shape)
-        panels = Panels(edges, values[:, :ORDER] @ _FIT)
+        panels = Panels(edges, values[:, :ORDER] @ FIT)
         misfit = np.abs(panels.coefficients @ _AT_CHECKS - values[:, ORDER:]).max(axis=1)
         error = half * (misfit - 1e-14 * np.abs(values).max(axis=1))
         worst = np.flatnonzero(error > max(tolerance, error.max() / 100))

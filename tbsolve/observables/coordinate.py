@@ -111,7 +111,7 @@ def _potential_energy(
     g = interaction.form_factors(waves, p.points) * p.measure
     spatial_g = np.array([g[n] @ bessel_matrices(l, p, spatial.r)[0] for n, l in enumerate(waves)])
     return 3 * float(
-        (np.einsum("alr,lr->al", Psi, spatial_g) ** 2).sum(axis=0) @ interaction.strengths
+        (np.einsum("alr,lr->al", Psi, spatial_g) ** 2).sum(axis=0) @ interaction.strengths(waves)
     )
 
 

@@ -219,12 +219,11 @@ class Ladder:
         self._save()
         start = perf_counter()
         kappa = self.plan.binding_momentum(progress.design)
-        shift = kappa * self.plan.k - 2 * self.plan.dimer.threshold
         with logged("PairSetUp"):
+            interaction = self.plan.interaction(mesh, progress.design)
+            shift = kappa * interaction.momentum - 2 * self.plan.dimer.threshold
             make = FORMULATIONS[self.problem.formulation]
-            formulation = make(
-                self.problem.interaction, mesh, shift, self.settings.kernel, self.team
-            )
+            formulation = make(interaction, mesh, shift, self.settings.kernel, self.team)
         with logged("Tables"):
             kernel = Kernel(formulation, self.settings.kernel, self.team, store_tables, logged)
         self.setup_seconds += perf_counter() - start

@@ -14,6 +14,7 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.parallel import Team
 from tbsolve.problem import Problem
 from tbsolve.twobody.dimer import Dimer
+from tbsolve.twobody.interaction import Interaction
 
 FORMULATIONS: dict[str, type[Formulation]] = {"1d": Spectator, "2d": PartialWave, "3d": Vector}
 LAST_LEVEL = 9
@@ -37,14 +38,18 @@ class Plan:
     def binding_momentum(self, distance: float) -> float:
         return self._rounded(sqrt(distance - self.dimer.threshold))
 
+    def interaction(self, mesh: Mesh, distance: float) -> Interaction:
+        return self.problem.interaction.on_level(mesh.level, self._rounded(sqrt(distance)) ** 2)
+
     def mesh(self, level: int, distance: float, pinned_cutoffs: bool = False) -> Mesh:
-        settings, interaction = self.problem.settings, self.problem.interaction
-        kappa = self.binding_momentum(distance)
+        settings = self.problem.settings
+        interaction = self.problem.interaction.felt(self._rounded(sqrt(distance)) ** 2)
+        kappa, k = self.binding_momentum(distance), interaction.momentum
 
         def cutoff(power: float) -> float:
             # A shallow state's energy is a small difference, so it feels the cutoff more.
             def at(level: int) -> float:
-                share = 10 ** (-5.5 - level) * min(1, 3 * kappa / self.k)
+                share = 10 ** (-5.5 - level) * min(1, 3 * kappa / k)
                 return self.dimer.cutoff(max(share, 1e-15) ** power)
 
             return max(at(level), at(0) * 1.1**level)
@@ -55,14 +60,15 @@ class Plan:
         if pinned_cutoffs:
             pmax, qmax = settings.pmax or pmax, settings.qmax or qmax
         step = 0.24 / _GROWTH**level
-        soft_p = min(kappa, self.k)
-        soft_q = min(self._rounded(sqrt(distance / SPECTATOR)), 2 * self.k)
+        soft_p = min(kappa, k)
+        soft_q = min(self._rounded(sqrt(distance / SPECTATOR)), 2 * k)
         p = Grid(0, soft_p, pmax, interaction.stretch, interaction.knee)
         q = Grid(0, soft_q, qmax, interaction.stretch / 2, interaction.knee / 2)
         angles = round(10 * _GROWTH**level)
         # High waves oscillate in x.
         nx = 17 if self.problem.lmax is None else 12 + max(self.problem.lmax - 12, 0) / 4
-        mesh = Mesh(p.with_step(step), q.with_step(step), round(nx * 1.2**level), 0)
+        p = interaction.aligned(p.with_step(step))
+        mesh = Mesh(p, q.with_step(step), round(nx * 1.2**level), 0, level=level)
         return self._with_angles(mesh, angles, spare=angles - 10)
 
     def _with_angles(self, mesh: Mesh, angles: int, spare: int = 0) -> Mesh:
@@ -88,6 +94,7 @@ class Plan:
             p=pinned([m.p for m in meshes], settings.np) if settings.np else usual.p,
             q=pinned([m.q for m in meshes], settings.nq) if settings.nq else usual.q,
             nx=settings.nx or usual.nx,
+            level=sum(m.p.size <= settings.np for m in meshes[1:8]) if settings.np else usual.level,
         )
         # The state is even in x, so half of the points describe it.
         return self._with_angles(mesh, max((mesh.nx + 1) // 2, 4)) if settings.nx else mesh

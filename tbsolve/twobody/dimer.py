@@ -1,17 +1,26 @@
-"""The two-body facts of a potential, from a mesh of their own."""
+"""The two-body facts of a potential, each with its own error."""
 
 from dataclasses import dataclass
+from math import inf, sqrt
 
 import numpy as np
 
 from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.breaks import BrokenRule
 from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.panels import Panels
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.radial import GroundState, Value, ZeroEnergy
+from tbsolve.twobody.roughness import unresolved_energy
+from tbsolve.twobody.separable import MomentumInteraction
 from tbsolve.twobody.spectrum import diagonalised, lowest_level
 
 # A scattering length above this many ranges cannot be told from infinity.
 _UNITARY = 1e10
+_STEP = 0.085
+# In units of the inverse range.
+_TOP = 1e5
 
 
 @dataclass(frozen=True)
@@ -19,9 +28,13 @@ class Dimer:
     energy: float | None
     scattering_length: float
     effective_range: float
+    errors: tuple[float, float, float]
+    """Of the three values above."""
     momenta: Array
     tail: Array
     """The share of a pair's kinetic energy above each of `momenta`."""
+    shape: Panels | None = None
+    """For a local potential, u(r) of the dimer, or else at zero energy."""
 
     @property
     def threshold(self) -> float:
@@ -31,36 +44,89 @@ class Dimer:
         """The momentum above which the pair has this share of its kinetic energy."""
         return float(np.exp(np.interp(-np.log(share), -np.log(self.tail), np.log(self.momenta))))
 
+    def unresolved(self, interaction: Interaction, grid: Grid, kappa: float) -> float:
+        """The typical erratic error on this grid for a trimer with the binding momentum kappa."""
+        if isinstance(interaction, MomentumInteraction):
+            return inf if interaction.breaks else 0.0
+        assert isinstance(interaction, LocalInteraction) and self.shape
+        size = 2 / interaction.momentum + 1 / kappa
+        return unresolved_energy(interaction.rV, self.shape, size, grid)
+
 
 def solve_dimer(interaction: Interaction, lmax: int | None) -> Dimer:
+    if isinstance(interaction, LocalInteraction):
+        return _local_dimer(interaction)
+    assert isinstance(interaction, MomentumInteraction)
+    return _momentum_dimer(interaction, np.arange(0, (lmax or 0) + 1, 2))
+
+
+def _local_dimer(interaction: LocalInteraction) -> Dimer:
+    """A local potential binds no wave more deeply than l = 0."""
+    reach = 1 / interaction.momentum
+    zero = ZeroEnergy(interaction.rV, reach)
+    inverse_a, r_eff = zero.parameters()
+    a = _length(inverse_a, interaction.momentum)
+    energy, shape = Value(0.0, 0.0), zero.shape()
+    # At infinite a the last level lies on the threshold.
+    if zero.levels > (a.value == inf and inverse_a.value > 0):
+        shallow = zero.levels == 1 and 0 < inverse_a.value < 1 / reach
+        ground = GroundState(interaction.rV, reach, inverse_a.value if shallow else 1 / reach)
+        energy, shape = ground.energy, ground.shape()
+    felt = interaction.felt(-energy.value) if energy.value else interaction
+    grid = _mesh(felt, 0.1 * felt.momentum)
+    tail = _tail(grid, felt.matrices(grid, np.array([0]))[0], energy.value, felt.momentum)
+    errors = (energy.error, a.error, r_eff.error)
+    return Dimer(energy.value or None, a.value, r_eff.value, errors, grid.points, tail, shape)
+
+
+def _length(inverse: Value, momentum: float) -> Value:
+    if abs(inverse.value) < momentum / _UNITARY:
+        return Value(inf, 0.0)
+    return Value(1 / inverse.value, inverse.error / inverse.value**2)
+
+
+def _mesh(interaction: Interaction, soft: float, coarseness: float = 1.0) -> Grid:
+    scale = max(interaction.momentum, interaction.knee if interaction.stretch else 0)
+    top = _TOP * scale / coarseness**4
+    return Grid(0, soft, top, interaction.stretch, interaction.knee).with_step(_STEP * coarseness)
+
+
+def _momentum_dimer(interaction: MomentumInteraction, waves: Array) -> Dimer:
+    """The errors are the changes from a coarser and shorter mesh."""
     k = interaction.momentum
-    top = 1e5 * max(k, interaction.knee if interaction.stretch else k)
 
-    def mesh(soft: float) -> Grid:
-        return Grid(0, soft, top, interaction.stretch, interaction.knee).with_step(0.085)
+    def facts(soft: float, coarseness: float, waves: Array) -> Array:
+        grid = _mesh(interaction, soft, coarseness)
+        rule = interaction.rule(grid)
+        V = interaction.matrices(rule, waves)
+        levels = [_bound_level(block, rule.points, soft * grid.top) for block in V]
+        return np.array([*_low_energy_parameters(rule, V[0], grid.top), *levels])
 
-    grid = mesh(0.01 * k)
-    V = interaction.matrices(grid, np.array([0]))[0]
-    a, r_eff = _low_energy_parameters(grid, V)
-    if 0 < 1 / a < 3 * grid.soft and a * k < _UNITARY:
-        grid = mesh(0.3 / a)
-        V = interaction.matrices(grid, np.array([0]))[0]
-    # A local potential binds no wave more deeply than l = 0.
-    higher = np.arange(2, 0 if isinstance(interaction, LocalInteraction) else (lmax or 0) + 1, 2)
-    blocks = [V, *(interaction.matrices(grid, higher) if len(higher) else ())]
-    energy = min(_bound_level(block, grid) for block in blocks)
-    a = a if abs(a) * k < _UNITARY else np.inf
+    soft = 0.01 * k
+    fine = facts(soft, 1, waves)
+    if k / _UNITARY < fine[0] < 3 * soft:
+        soft = 0.3 * fine[0]
+        fine = facts(soft, 1, waves)
+    deepest = int(fine[2:].argmin())
+    coarse = facts(1.1 * soft, 1.4, waves[[0, deepest][: 1 + bool(deepest)]])
+    energy, rounding = float(fine[2 + deepest]), 1e-13
+    a = _length(Value(fine[0], abs(fine[0] - coarse[0]) + rounding * k), k)
     # At infinite a the mesh was not adapted, and its level near 0 is a rounding error.
-    bound = energy < -((k / (_UNITARY if a < np.inf else 1e6)) ** 2)
-    return Dimer(energy if bound else None, a, r_eff, grid.points, _tail(grid, V, energy, k))
+    bound = energy < -((k / (_UNITARY if a.value < inf else 1e6)) ** 2)
+    errors = (
+        abs(energy - coarse[-1]) + rounding * (k * sqrt(-energy) - energy),
+        a.error,
+        abs(fine[1] - coarse[1]) + 1e4 * rounding / k,
+    )
+    grid = _mesh(interaction, soft)
+    tail = _tail(grid, interaction.matrices(grid, waves[:1])[0], energy, k)
+    return Dimer(energy if bound else None, a.value, float(fine[1]), errors, grid.points, tail)
 
 
-def _bound_level(V: Array, grid: Grid) -> float:
+def _bound_level(V: Array, p: Array, shift: float) -> float:
     """The lowest level, or 0 if none is bound."""
-    p = grid.points
     if np.linalg.eigvalsh(V / np.outer(p, p))[0] > -1:
         return 0.0
-    shift = np.sqrt(grid.soft * grid.top) ** 2
     for _ in range(8):
         energy = lowest_level(diagonalised(V, p, shift)[0], shift)
         if shift < 1e3 * abs(energy) < 1e3 * shift:
@@ -69,25 +135,28 @@ def _bound_level(V: Array, grid: Grid) -> float:
     return min(energy, 0.0)
 
 
-def _half_shell(grid: Grid, V: Array, energy: float) -> Array:
+def _half_shell(rule: Grid | BrokenRule, V: Array, energy: float) -> Array:
     """t(p, 0; E) from the Lippmann–Schwinger equation t = V + V G0 t."""
-    at_zero = grid.interpolation(np.zeros(1))[0] / grid.measure
-    d = np.sqrt(grid.points**2 - energy)
-    t = d * np.linalg.solve(np.eye(grid.size) + V / np.outer(d, d), V @ at_zero / d)
-    return t / grid.measure
+    d = np.sqrt(rule.points**2 - energy)
+    source = V @ (rule.at_zero() / rule.measure) / d
+    return d * np.linalg.solve(np.eye(len(d)) + V / np.outer(d, d), source) / rule.measure
 
 
-def _low_energy_parameters(grid: Grid, V: Array) -> tuple[float, float]:
-    """a = (π/2) t(0, 0; 0). With f = t(p, 0; 0)/t(0, 0; 0) ≈ 1 + f₂p², Bethe's integral is
+def _low_energy_parameters(rule: Grid | BrokenRule, V: Array, top: float) -> tuple[float, float]:
+    """1/a with a = (π/2) t(0, 0; 0), and with f = t(p, 0; 0)/t(0, 0; 0) ≈ 1 + f₂p² Bethe's
 
     r_eff = (4/π) ∫ dp (1 - f²)/p² + 4 f₂/a.
     """
-    p, t = grid.points, _half_shell(grid, V, 0.0)
-    at_zero = grid.interpolation(np.zeros(1))[0]
-    a = float(np.pi / 2 * at_zero @ t)
+    p, at_zero = rule.points, rule.at_zero()
+    try:
+        t = _half_shell(rule, V, 0.0)
+    except np.linalg.LinAlgError:  # exactly at unitarity
+        t = _half_shell(rule, V * (1 - 1e-14), 0.0)
+    inverse_a = float(2 / np.pi / (at_zero @ t))
     f = t / (at_zero @ t)
     f2 = at_zero @ ((f - 1) / p**2)
-    return a, float(4 / np.pi * (grid.weights @ ((1 - f**2) / p**2) + 1 / grid.top) + 4 * f2 / a)
+    integral = rule.weights @ ((1 - f**2) / p**2) + 1 / top
+    return inverse_a, float(4 / np.pi * integral + 4 * f2 * inverse_a)
 
 
 def _tail(grid: Grid, V: Array, dimer_energy: float, k: float) -> Array:

@@ -28,3 +28,15 @@ class Interaction(ABC):
     @abstractmethod
     def arrays(self, grid: Grid, waves: Array) -> dict[str, Array]:
         """Plain data from which `restored` rebuilds it, for momenta in the grid's range."""
+
+    def felt(self, distance: float) -> "Interaction":
+        """The part that a state so far below the threshold feels; it sets the mesh's scales."""
+        return self
+
+    def on_level(self, level: int, distance: float) -> "Interaction":
+        """With the cuts that a mesh needs. They recede with the level, so the estimate sees them."""
+        return self
+
+    def aligned(self, grid: Grid) -> Grid:
+        """The grid, adjusted so that a jump in momentum space lies midway between two points."""
+        return grid

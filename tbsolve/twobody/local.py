@@ -9,20 +9,30 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import ORDER, Panels, fit_panels
 from tbsolve.numerics.quadrature import gauss_panels, subdivided
 from tbsolve.potentials.kinds import LocalPotential, YukawaSum, call
+from tbsolve.twobody.cuts import Core, Fade
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.survey import survey
 
+# The WKB phase of the repulsion above which the solver meets a hard core's spurious eigenvalues.
 _HARD_CORE = 5.0
 _RADIANS_PER_PANEL = 20.0
 # Beyond this ∫√|V| dr, even the coarsest mesh would have more than 600 points.
 _LARGEST_PHASE = 600.0
+# The error of ∫r V dr on each panel.
+_FIT_TOLERANCE = 1e-13
+_NO_TERMS = np.empty((0, 2))
 
 
 class LocalInteraction(Interaction):
-    """r·V(r) as piecewise polynomials, so that the user's function is called only at the start."""
+    """r·V(r) as piecewise polynomials, so that the user's function is called only at the start.
 
-    def __init__(self, rV: Panels, reach: float, yukawa_terms: Array) -> None:
-        self.rV, self.yukawa_terms = rV, yukawa_terms
+    `rV` is flat inside an opaque core. That is enough for two bodies; `on_level` restores the wall.
+    """
+
+    def __init__(
+        self, rV: Panels, reach: float, yukawa_terms: Array = _NO_TERMS, core: Core | None = None
+    ) -> None:
+        self.rV, self.yukawa_terms, self.core = rV, yukawa_terms, core
         self.momentum = 1 / reach
         self.tail = float(np.abs(self(reach * np.geomspace(20, 2e4, 100))).max())
         r, w = gauss_panels(rV.edges[rV.edges < 20 * reach], ORDER)
@@ -34,19 +44,24 @@ class LocalInteraction(Interaction):
 
     @classmethod
     def of(cls, potential: LocalPotential, coupling: float) -> "LocalInteraction":
-        reach, core, end = survey(
-            lambda r, finite: coupling * call(potential.function, r, finite=finite)
-        )
+        def V(r: Array, finite: bool = True) -> Array:
+            return coupling * call(potential.function, r, finite=finite)
+
+        extent = survey(V)
 
         def rV(r: Array) -> Array:
-            r = np.maximum(r, 1e-13 * reach)  # further in, 1 - exp(-r) is 0
-            return coupling * r * call(potential.function, np.maximum(r, core))
+            r = np.maximum(r, 1e-13 * extent.reach)  # further in, 1 - exp(-r) is 0
+            return r * V(np.maximum(r, extent.core))
 
-        start = core or reach / 4
-        edges = start * 2.0 ** np.arange(np.ceil(np.log2(end / start)) + 1)
+        start = extent.core or extent.reach / 4
+        edges = start * 2.0 ** np.arange(np.ceil(np.log2(extent.end / start)) + 1)
         terms = np.array(potential.terms if isinstance(potential, YukawaSum) else ())
-        panels = fit_panels(rV, np.concatenate([[0], edges]), 1e-13)
-        interaction = cls(panels, reach, terms.reshape(-1, 2) * [coupling, 1])
+        interaction = cls(
+            fit_panels(rV, np.concatenate([[0], edges]), _FIT_TOLERANCE),
+            extent.reach,
+            terms.reshape(-1, 2) * [coupling, 1],
+            Core.of(V, extent) if extent.core else None,
+        )
         if 4 * interaction.stretch > _LARGEST_PHASE:
             raise InputError(
                 f"the potential's wall is too steep or its well too deep: the WKB phase is "
@@ -56,6 +71,21 @@ class LocalInteraction(Interaction):
 
     def __call__(self, r: Array) -> Array:
         return self.rV(r) / r
+
+    def felt(self, distance: float) -> "LocalInteraction":
+        return self._faded(0, distance)
+
+    def on_level(self, level: int, distance: float) -> "LocalInteraction":
+        faded = self._faded(level, distance)
+        if self.core is None:
+            return faded
+        return LocalInteraction(self.core.restored(faded.rV, level), 1 / faded.momentum)
+
+    def _faded(self, level: int, distance: float) -> "LocalInteraction":
+        fade = Fade.beyond_state(self.rV, level, distance)
+        if fade is None:
+            return self
+        return LocalInteraction(fade.applied(self.rV), min(1 / self.momentum, fade.reach))
 
     def jump(self) -> float | None:
         """Where V is discontinuous, if it is."""

@@ -1,0 +1,104 @@
+"""Where a local potential is cut so that a mesh can hold it: deep in its core, and far out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import erfc
+
+import numpy as np
+
+from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.panels import Panels, fit_panels
+from tbsolve.twobody.survey import Extent
+
+# The wall's ceiling, in units of V at the core's edge. Its bias falls as 1/ceiling, so by more
+# than half on each level; from about 1e7 on, rounding errors would take over.
+_FIRST_CEILING = 40.0
+_CEILING_GROWTH = 2.5
+_HIGHEST_CEILING = 2e5
+
+# The state's WKB exponent at the radius where V has faded to one half.
+_FIRST_DEPTH = 6.0
+_DEPTH_GROWTH = 1.5
+# The fade is so many of its widths away from the state, which leaves V there exact.
+_WIDTHS = 6.0
+# A potential needs no fade if at this exponent it is below this share of the binding.
+_FAR, _NEGLIGIBLE = 15.0, 1e-6
+
+
+@dataclass(frozen=True)
+class Core:
+    """The inside of an opaque wall.
+
+    A pair never gets there. But at a finite lmax the other pairs' waves do, and the energy
+    then depends on ∫dr/V.
+    """
+
+    radius: float
+    height: float
+    softness: Panels
+    """height/V, which stays bounded."""
+    turnover: float | None
+    """The radius below which V was a formula's artefact, if it was."""
+
+    @classmethod
+    def of(cls, V: Callable[[Array], Array], extent: Extent) -> "Core":
+        height = float(V(np.array([extent.core]))[0])
+        # Closer to the origin than this, the core has no volume to speak of.
+        summit = max(extent.summit, 1e-4 * extent.core)
+        softness = fit_panels(
+            lambda r: height / V(np.maximum(r, summit)),
+            np.unique([0, summit, extent.core]),
+            1e-9 * extent.core,
+        )
+        return cls(extent.core, height, softness, summit if extent.turns_over else None)
+
+    def restored(self, flat: Panels, level: int) -> Panels:
+        """r·V with the wall rising smoothly to this level's ceiling."""
+        ceiling = min(_FIRST_CEILING * _CEILING_GROWTH**level, _HIGHEST_CEILING)
+
+        def rV(r: Array) -> Array:
+            softness = np.maximum(self.softness(np.minimum(r, self.radius)), 0)
+            return r * self.height / (softness + (1 - softness) / ceiling)
+
+        inside = fit_panels(rV, self.softness.edges, 1e-8 * self.height * self.radius**2)
+        outside = int(np.searchsorted(flat.edges, self.radius))
+        return Panels(
+            np.concatenate([inside.edges[:-1], flat.edges[outside:]]),
+            np.concatenate([inside.coefficients, flat.coefficients[outside:]]),
+        )
+
+
+@dataclass(frozen=True)
+class Fade:
+    """The factor ½ erfc((r - radius)/width).
+
+    A state does not feel V beyond its own size, but a mesh does: its noise stands for large r.
+    """
+
+    radius: float
+    width: float
+    reach: float
+    """The range that is left to V."""
+
+    @classmethod
+    def beyond_state(cls, rV: Panels, level: int, distance: float) -> "Fade | None":
+        """None if V has ended where the state does."""
+        r = np.geomspace(rV.edges[1] / 1e5, rV.edges[-1], 2000)
+        V = rV(r) / r
+        # A particle that leaves is held back by both others.
+        barrier = np.maximum(distance + 2 * np.minimum(V, 0), 0)
+        free = np.flatnonzero(barrier == 0).max(initial=0)
+        r, V = r[free:], V[free:]
+        depth = np.cumsum(np.sqrt(barrier[free:]) * np.gradient(r)) if len(r) > 1 else np.zeros(1)
+        if np.abs(V[depth > _FAR]).max(initial=0) < _NEGLIGIBLE * distance:
+            return None
+        first, radius = np.interp(_FIRST_DEPTH + _DEPTH_GROWTH * np.array([0, level]), depth, r)
+        return cls(float(radius), float(radius - r[0]) / _WIDTHS, float(first) / 4)
+
+    def applied(self, rV: Panels) -> Panels:
+        steps = self.radius + self.width * np.arange(-_WIDTHS, _WIDTHS + 1, 2)
+        edges = np.union1d(rV.edges[rV.edges < steps[-1]], steps[steps > self.width])
+        factor = np.vectorize(erfc, otypes=[float])
+        return fit_panels(
+            lambda r: rV(r) * factor((r - self.radius) / self.width) / 2, edges, np.inf
+        )
