@@ -14,9 +14,12 @@ from tbsolve.observables.amplitudes import Amplitudes
 from tbsolve.potentials.presets import PRESETS
 from tbsolve.result import Result
 from tbsolve.storage.atomic import write_atomically
+from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.separable import SeparableInteraction
 
 _WAVES = range(0, 13, 2)
+# More rows than this get small markers, which would otherwise hide the curve.
+_FEW_ROWS = 150
 _COLOURS = colormaps["viridis"](np.linspace(0, 0.9, len(_WAVES)))
 
 
@@ -61,6 +64,8 @@ class _Painter:
     def figures(self) -> Iterator[tuple[str, Figure]]:
         if isinstance(self.result._interaction, SeparableInteraction):
             yield "amplitudes", self.amplitudes(self.result._interaction)
+        if isinstance(self.result._interaction, LocalInteraction):
+            yield "potential", self.potential(self.result._interaction)
         yield "momentum", self.sums(("n_sub", "p", "p"), ("n_spec", "q", "q"), power=-1)
         yield "correlation", self.sums(("c_sub", "r", "r"), ("c_spec", "rho", r"\rho"), power=1)
         yield "waves-low", self.waves((0, 2, 4))
@@ -79,6 +84,31 @@ class _Painter:
         unit = "" if self.result.potential == "python" else f" [{self.length}$^{{l+2}}$]"
         axis.set(xlabel=f"$q$ {self.unit(-1)}", ylabel=f"$|F_l(q)|${unit}", xlim=(q[0], q[-1]))
         axis.legend(frameon=False, ncols=2)
+        return figure
+
+    def potential(self, interaction: LocalInteraction) -> Figure:
+        """The well, and the decades of the wall and the tail, with a table's rows."""
+        figure, [[well, decades]] = _figure(self.title, 1, 2, (8.5, 3.8))
+        result, reach = self.result, 1 / interaction.momentum
+        rows = self.curves.get("table", np.empty((2, 0))) * [[1], [float(result.options["tb_scale"])]]
+        end = max(8 * reach, 1.3 * rows[0].max(initial=0))
+        r = np.geomspace(reach / 100, end, 2000)
+        V = result.hbar2m * interaction(r)
+        # A 1/r origin has no bottom.
+        depth = -V[r > reach / 8].min()
+        for axis, shown in ((well, np.asarray), (decades, np.abs)):
+            axis.plot(r, shown(V), color=_COLOURS[2], lw=1.2, label="as solved")
+            if rows.size:
+                size = 3.5 if rows.shape[1] < _FEW_ROWS else 1
+                axis.plot(rows[0], shown(rows[1]), "o", color="C3", ms=size, label="table")
+            axis.set_xlabel(f"$r$ {self.unit(1)}")
+        energy, top = _literal(result.units["energy"]), np.clip(1.1 * V.max(), depth / 5, 3 * depth)
+        well.axhline(0, color="grey", lw=0.5)
+        well.set(xlim=(0, 3.5 * reach), ylim=(-1.15 * depth, top), ylabel=f"$V$ [{energy}]")
+        decades.set(xlim=(0, end), yscale="log", ylabel=f"$|V|$ [{energy}]")
+        decades.set_ylim(max(abs(V[-1]) / 3, 1e-10 * depth), 3 * np.abs(V).max())
+        if rows.size:
+            decades.legend(frameon=False)
         return figure
 
     def sums(self, *panels: tuple[str, str, str], power: int) -> Figure:

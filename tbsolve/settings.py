@@ -19,6 +19,7 @@ FAMILIES = {
     "table": ("potential_file",),
     "python": ("potential_function",),
 }
+TABLE_OPTIONS = ("table_columns", "table_units", "table_asymptote")
 
 _ALL_SOLVES = ("solve", "compare", "scan")
 _ONLY_FOR = {
@@ -44,6 +45,13 @@ def _potential(value: Any) -> str | Potential:
     return LocalPotential(value) if callable(value) else choice(*PRESETS, *FAMILIES)(value)
 
 
+def _columns(value: Any) -> tuple[int, ...]:
+    columns = several(integer(1, 100_000), 2)(value)
+    if columns[0] == columns[1]:
+        raise ValueError("needs two different columns")
+    return columns
+
+
 def _option(parse: values.Parser, form: str, meaning: str, default: Any = None) -> Any:
     return field(default=default, metadata={"parse": parse, "form": form, "meaning": meaning})
 
@@ -65,6 +73,15 @@ class Settings:
         several(positive), "b1,b2,...", "gaussian: sum of V exp(-(r/b)^2)"
     )
     potential_file: str | None = _option(path, "FILE", "table: columns r and V(r)")
+    table_columns: tuple[int, int] | None = _option(
+        _columns, "I,J", "table: the columns of r and V, from 1"
+    )
+    table_units: tuple[str, str] | None = _option(
+        several(values.text, 2), "E,L", "table: the file's units, converted to -tb_units"
+    )
+    table_asymptote: float | None = _option(
+        number, "X", "table: subtracted from V, in the file's units"
+    )
     potential_function: str | None = _option(path, "FILE.py:NAME", "python: V(r) on an array")
     hbar2m: float | None = _option(positive, "X", "hbar^2/m; a family requires it")
     units: tuple[str, str] | None = _option(

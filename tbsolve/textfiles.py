@@ -38,6 +38,10 @@ def to_number(text: str) -> float | None:
 
 
 def read_lines(path: Path, most_bytes: int) -> list[str]:
+    return decode_lines(read_bytes(path, most_bytes), path)
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -45,6 +49,10 @@ def read_lines(path: Path, most_bytes: int) -> list[str]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > most_bytes:
         raise InputError(f"{path} is over the size limit of {most_bytes >> 20} MiB")
+    return data
+
+
+def decode_lines(data: bytes, path: Path) -> list[str]:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data.count(0) > len(data) / 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"

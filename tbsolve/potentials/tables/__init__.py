@@ -1,0 +1,1 @@
+"""A local potential from a table of r and V(r)."""

@@ -1,0 +1,139 @@
+"""The potential that a table most likely means, and the others that it could mean."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from tbsolve.numerics.arrays import Array
+from tbsolve.potentials import units
+from tbsolve.potentials.tables import cleaning, ends, splines
+from tbsolve.potentials.tables.curve import Recipe
+from tbsolve.potentials.tables.laws import Continuation, Function, Law
+from tbsolve.potentials.tables.reading import Columns, read_table
+from tbsolve.potentials.tables.rows import Rows
+
+# A rival counts in full while its misfit is within this factor of the best one's.
+_AS_GOOD = 3.0
+_MOST_RIVALS = 10
+# Tables with other last digits, whose scatter shows what rounding costs.
+_ROUNDINGS = 12
+# A curve misses V between the rows by at most this share of what it misses a left-out row by.
+_BETWEEN_ROWS = 0.1
+# Stands in for the unknown law of a tail that was cut off.
+_SLOW_TAIL = Continuation(Law("1/r^4", (), power=4, logarithmic=False), [-1], 0.0)
+
+Rival = tuple[float, Function]
+"""How much of its effect counts, and V(r)."""
+
+
+@dataclass(frozen=True)
+class Table:
+    function: Function
+    rows: Array
+    """r and V of the rows in use, in the run's units."""
+    notes: tuple[str, ...]
+    doubts: tuple[tuple[Rival, ...], ...]
+    """The rivals for each independent choice that the rows leave open."""
+    roundings: tuple[Function, ...]
+    """Curves through rows that are moved at random by what their digits leave open."""
+
+
+def tabulated(
+    path: Path,
+    coupling: float,
+    columns: Columns = None,
+    conversion: tuple[tuple[str, str], tuple[str, str]] | None = None,
+    asymptote: float | None = None,
+) -> Table:
+    """`coupling` is 1/(ħ²/m) times any scale; `conversion` has the file's units, then the run's."""
+    as_read, notes = read_table(path, columns)
+    if asymptote:
+        notes.append(f"subtracted the asymptote {asymptote:.15g}")
+    energy = length = 1.0
+    if conversion:
+        own, wanted = conversion
+        energy, length = np.divide(units.sizes(own, "-tb_table_units"), units.sizes(wanted, "-tb_units"))
+        notes.append(f"converted from {', '.join(own)} to {', '.join(wanted)}")
+    whole, dropped = cleaning.without_core(as_read.converted(energy, length, asymptote or 0), coupling)
+    notes += dropped
+
+    rows = whole[: cleaning.significant(whole, coupling)]
+    tails = ends.tails(rows, _noise(rows))
+    unused_tails = []
+    if cleaning.is_cut_off(whole, len(rows)) or not tails:
+        if not ends.has_died_away(whole, coupling):
+            raise ends.unfinished(as_read)
+        unused_tails, tails = tails[:1], []
+        rows = whole[: len(rows) + cleaning.FEWEST_USED]
+    elif len(rows) < len(whole):
+        notes.append(
+            f"dropped {cleaning.count(len(whole) - len(rows))} beyond r = {rows.r[-1]:.6g}, "
+            "where V is zero or too small for its digits"
+        )
+
+    r, V = rows.r, rows.V
+    curves = splines.ranked(r, V, cleaning.importance(rows, coupling), cleaning.well(rows, coupling))
+    misses = splines.left_out_errors(curves[0].spline, r, V)
+    noise = _noise(rows, misses)
+    origins = ends.origins(rows, noise, coupling)
+    if not origins:
+        raise rows.refusal(
+            0,
+            f"the table starts at r = {r[0] / length:g}, too far out to continue V to r = 0; "
+            "add rows further in, or up the repulsive wall",
+        )
+    tails = tails and (ends.tails(rows, noise) or tails)
+    best = Recipe(r, V, curves[0].spline, origins[0], tails[0] if tails else None)
+    other_tails = _weighted(tails) if tails else [(1, t) for t in unused_tails or [_SLOW_TAIL]]
+    doubts = (
+        [(w, replace(best, spline=other.spline)) for w, other in _weighted(curves)],
+        [(w, replace(best, origin=other)) for w, other in _weighted(origins)],
+        [(w, _with_tail(best, other)) for w, other in other_tails],
+        [(1, replace(best, straight_gaps=True))],
+    )
+    signs = np.random.default_rng(0).choice([-1, 1], (_ROUNDINGS, len(r)))
+    spread = np.minimum(np.hypot(noise, _BETWEEN_ROWS * misses), np.abs(V) / 2 + noise / 1e9)
+    return Table(
+        best.curve(),
+        np.array([r, V]),
+        (*notes, *_assumptions(best)),
+        tuple(tuple((w, recipe.curve()) for w, recipe in rivals) for rivals in doubts),
+        tuple(replace(best, V=V + sign * spread).curve() for sign in signs),
+    )
+
+
+def _noise(rows: Rows, misses: Array | None = None) -> Array:
+    """What rounding leaves open of each V. Rows that lie on a smoother curve have an exact r."""
+    from_r = np.abs(np.gradient(rows.V, rows.r)) * rows.r_rounding
+    # Next to a coarse step, the slope of a wall or a tail is overrated.
+    from_r = np.minimum(from_r, 50 * np.abs(rows.V) * rows.r_rounding / np.gradient(rows.r))
+    if misses is not None and (telling := (from_r > 0) & (misses > 0)).any():
+        from_r *= min(1, 3 * np.median(misses[telling] / from_r[telling]))
+    return np.hypot(rows.V_rounding, from_r)
+
+
+def _weighted(ranking: Sequence) -> list:
+    """A worse rival is further off, so its distance from the best overstates the best's error."""
+    best, *others = ranking[: 1 + _MOST_RIVALS]
+    return [(min(1, _AS_GOOD * best.misfit / (other.misfit or 1)), other) for other in others]
+
+
+def _with_tail(recipe: Recipe, tail: Continuation) -> Recipe:
+    """Without the zeros that may follow the tail's first row."""
+    used = tail.picked[0] % len(recipe.r) + 1
+    return replace(recipe, r=recipe.r[:used], V=recipe.V[:used], tail=tail)
+
+
+def _assumptions(recipe: Recipe) -> Iterator[str]:
+    r = recipe.r
+    if not recipe.spline.reaches_origin(r):
+        yield f"below r = {r[r > 0][0]:.6g}, V is continued as {recipe.origin.law.name}"
+    elif r[0] > 0:
+        yield f"below r = {r[0]:.6g}, V is continued as an even function"
+    if len(gaps := splines.gaps(r)):
+        more = f", and {len(gaps) - 1} more" * (len(gaps) > 1)
+        yield f"bridged the gap from r = {r[gaps[0]]:.6g} to {r[gaps[0] + 1]:.6g}{more}"
+    tail = f"continued as {recipe.tail.law.name}" if recipe.tail else "taken as zero"
+    yield f"beyond r = {r[-1]:.6g}, V is {tail}"

@@ -1,0 +1,45 @@
+"""The units that tbsolve can convert, in eV and Å, from CODATA 2018."""
+
+from tbsolve.errors import InputError
+
+# Exact in the SI.
+_CHARGE, _BOLTZMANN, _AVOGADRO = 1.602176634e-19, 1.380649e-23, 6.02214076e23
+_PLANCK, _LIGHT, _CALORIE = 6.62607015e-34, 299792458.0, 4.184
+
+ENERGIES = {
+    "MeV": 1e6,
+    "keV": 1e3,
+    "eV": 1.0,
+    "meV": 1e-3,
+    "K": _BOLTZMANN / _CHARGE,
+    "mK": 1e-3 * _BOLTZMANN / _CHARGE,
+    "cm-1": 100 * _PLANCK * _LIGHT / _CHARGE,
+    "hartree": 27.211386245988,
+    "kcal/mol": 1e3 * _CALORIE / (_AVOGADRO * _CHARGE),
+    "kJ/mol": 1e3 / (_AVOGADRO * _CHARGE),
+}
+LENGTHS = {"fm": 1e-5, "A": 1.0, "nm": 10.0, "bohr": 0.529177210903}
+_SPELLINGS = {
+    **dict.fromkeys(("å", "angstrom", "ångström", "ang"), "A"),
+    **dict.fromkeys(("1/cm", "cm^-1"), "cm-1"),
+    **dict.fromkeys(("eh", "ha"), "hartree"),
+    "a0": "bohr",
+    "kelvin": "K",
+}
+
+
+def _size(name: str, known: dict[str, float], option: str) -> float:
+    """Case only tells meV from MeV."""
+    folded = _SPELLINGS.get(name.lower(), name).lower()
+    for unit in (name, *known):
+        if unit in known and unit.lower() == folded:
+            return known[unit]
+    raise InputError(
+        f"{option}: cannot convert {name}; give an energy ({', '.join(ENERGIES)}), "
+        f"then a length ({', '.join(LENGTHS)})"
+    )
+
+
+def sizes(units: tuple[str, str], option: str) -> tuple[float, float]:
+    """An energy unit in eV and a length unit in Å. `option` is named if one is unknown."""
+    return _size(units[0], ENERGIES, option), _size(units[1], LENGTHS, option)
