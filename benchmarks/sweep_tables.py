@@ -1,6 +1,6 @@
 """Do the stated errors of coarse, rounded and truncated tables cover the function behind them?
 
-    python benchmarks/sweep_tables.py [COUNT] [SEED]
+python benchmarks/sweep_tables.py [COUNT] [SEED]
 """
 
 import sys
@@ -17,7 +17,9 @@ def _gaussians(rng):
     repulsion *= rng.random() < 0.7
 
     def V(r):
-        return depth * (4 * repulsion * np.exp(-((r / core) ** 2)) - (1 + repulsion) * np.exp(-(r**2)))
+        return depth * (
+            4 * repulsion * np.exp(-((r / core) ** 2)) - (1 + repulsion) * np.exp(-(r**2))
+        )
 
     return V, None, rng.uniform(2.2, 5)
 
@@ -107,7 +109,9 @@ def main(count=100, seed=1):
             except tbsolve.NoBoundState:
                 continue
             result = tbsolve.solve(**table, rtol=1e-5)
-            ratios.append(abs(result.E3 - truth.E3) / (result.error_estimate + result.potential_error))
+            ratios.append(
+                abs(result.E3 - truth.E3) / (result.error_estimate + result.potential_error)
+            )
             if ratios[-1] > 1:
                 print(f"error/stated = {ratios[-1]:.2f} for table {len(ratios)}", flush=True)
     within = np.mean(np.array(ratios) <= 1)

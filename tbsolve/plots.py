@@ -90,7 +90,10 @@ class _Painter:
         """The well, and the decades of the wall and the tail, with a table's rows."""
         figure, [[well, decades]] = _figure(self.title, 1, 2, (8.5, 3.8))
         result, reach = self.result, 1 / interaction.momentum
-        rows = self.curves.get("table", np.empty((2, 0))) * [[1], [float(result.options["tb_scale"])]]
+        rows = self.curves.get("table", np.empty((2, 0))) * [
+            [1],
+            [float(result.options["tb_scale"])],
+        ]
         end = max(8 * reach, 1.3 * rows[0].max(initial=0))
         r = np.geomspace(reach / 100, end, 2000)
         V = result.hbar2m * interaction(r)

@@ -63,7 +63,8 @@ def first_order(state: State, r: Radii, V: Array, team: Team) -> Callable[[Array
         for f, k in ((Psi, p), (chi, state.mesh.p))
     )
     # In a wall Ψ is a small difference, and mostly noise. But χ = VΨ is not.
-    wall = V * r.points**2 > 1
+    strong = V * r.points**2 > 1
+    wall = (V > 0) & (r.points <= r.points[strong].max(initial=0))
     density[wall] = np.minimum(density[wall], source[wall] / V[wall] ** 2)
 
     def shift(other: Array) -> float:

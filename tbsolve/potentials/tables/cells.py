@@ -13,6 +13,8 @@ MOST_BYTES = 16 << 20
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # GROMACS starts its plot commands with @, and ends the data with &.
 _COMMENT = re.compile(r"[#!%]|//|^\s*[@&]")
+# A formula that failed is a damaged value, though it starts like a comment.
+_FAILED_FORMULA = re.compile(r'\s*"?#(N/A|DIV/0!|[A-ZÀ-Ü]{3,}[!?])"?\s*(?=[,;]|[\s"]*[-+.\d]|$)')
 
 
 class Line(NamedTuple):
@@ -31,10 +33,14 @@ def read_cells(path: Path) -> tuple[list[Line], list[str]]:
     if data.startswith(_ZIP):
         return _from_workbook(path, data)
     lines = (
-        _split(f"{path}, line {number}", _COMMENT.split(plain(text), maxsplit=1)[0])
+        _split(f"{path}, line {number}", _uncommented(plain(text)))
         for number, text in enumerate(decode_lines(data, path), 1)
     )
     return [line for line in lines if any(line.cells)], []
+
+
+def _uncommented(text: str) -> str:
+    return text if _FAILED_FORMULA.match(text) else _COMMENT.split(text, maxsplit=1)[0]
 
 
 def _split(place: str, text: str) -> Line:
@@ -45,7 +51,7 @@ def _split(place: str, text: str) -> Line:
         cells = line.split(";")
     elif re.fullmatch(r'[\s,]*(?:"[^"]*"[\s,]*){2,}', line):
         cells = re.findall(r'"([^"]*)"', line)
-    elif re.search(r",\s|\s,", line) or not re.search(r"\s", line):
+    elif re.search(r",\s|\s,|\.\d*,[+-]?\d*\.", line) or not re.search(r"\s", line):
         cells = line.split(",")
     else:
         cells, positional = line.split(), False
@@ -100,7 +106,7 @@ def _as_text(row: tuple[object, ...]) -> list[str]:
     cells = []
     for value in row:
         text = "" if value is None else _tidy(plain(str(value)))
-        if _COMMENT.match(text) and not re.fullmatch(r"#[A-Z/0]+[!?]?", text):  # not #DIV/0!
+        if _COMMENT.match(text) and not _FAILED_FORMULA.match(text):
             break
         cells.append(text)
     while cells and not cells[-1]:

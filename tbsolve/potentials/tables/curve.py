@@ -33,7 +33,9 @@ class Recipe:
 def _joined(inner: Function, outer: Function, start: float, end: float) -> Function:
     def joined(r: Array) -> Array:
         t = np.clip((r - start) / (end - start), 0, 1)
-        share = t**5 * (126 + t * (-420 + t * (540 + t * (-315 + t * 70))))  # as smooth as a quintic
+        share = t**5 * (
+            126 + t * (-420 + t * (540 + t * (-315 + t * 70)))
+        )  # as smooth as a quintic
         V = np.zeros(np.shape(r))
         V[t < 1] += (1 - share[t < 1]) * inner(r[t < 1])
         V[t > 0] += share[t > 0] * outer(r[t > 0])

@@ -1,5 +1,7 @@
 """What V may be before a table's first row and beyond its last, and when that cannot be told."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tbsolve.errors import InputError
@@ -22,6 +24,10 @@ _EARLIEST_END = 0.5
 _LATEST_START = 0.3
 # V is constant if it changes by less than this power of r.
 _CONSTANT = 0.5
+# Above this r²V, a wall hides the origin too well for its rows to show a 1/r core.
+_HIGH_WALL = 30.0
+# A lower wall may rise as 1/r, down to this share of the first r, where it no longer matters.
+_LEVEL = 1e-4
 
 
 def _spaced(r: Array, order: Array, spacing: float) -> list[int]:
@@ -30,7 +36,9 @@ def _spaced(r: Array, order: Array, spacing: float) -> list[int]:
     spacing = min(spacing, distance[-1] / _MOST_PICKED)
     picked = [0]
     while len(picked) < _MOST_PICKED and picked[-1] + 1 < len(order):
-        picked.append(max(int(distance.searchsorted(distance[picked[-1]] + spacing)), picked[-1] + 1))
+        picked.append(
+            max(int(distance.searchsorted(distance[picked[-1]] + spacing)), picked[-1] + 1)
+        )
     return [int(order[n]) for n in picked if n < len(order)]
 
 
@@ -61,7 +69,9 @@ def tails(rows: Rows, noise: Array) -> list[Continuation]:
 def has_died_away(rows: Rows, coupling: float) -> bool:
     strength = coupling * rows.r**2 * rows.V
     attraction = -strength[well(rows, coupling)]
-    return abs(strength[-1]) <= _SMALL_TAIL * (attraction if attraction > 0 else np.median(strength))
+    return abs(strength[-1]) <= _SMALL_TAIL * (
+        attraction if attraction > 0 else np.median(strength)
+    )
 
 
 def unfinished(rows: Rows) -> InputError:
@@ -100,8 +110,14 @@ def origins(rows: Rows, noise: Array, coupling: float) -> list[Continuation]:
     choices = list(laws.origin_laws())
     if rises:
         choices += laws.wall_laws(abs(V[centre:].min()) if coupling > 0 else -V[centre:].max())
-    inwards = start * np.geomspace(1, 1e-4, 200)
+    inwards = start * np.geomspace(1, _LEVEL, 200)
     is_wall = rises and (not close or height * start**2 > 1)
+    if is_wall:
+        choices = [
+            replace(law, level_below=_LEVEL * law.power)
+            for law in choices
+            if not law.power or height * start**2 < _HIGH_WALL
+        ]
 
     def is_plausible(origin: Continuation) -> bool:
         values = coupling * origin.through(r, V)(inwards)

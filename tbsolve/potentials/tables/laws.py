@@ -25,6 +25,8 @@ class Law:
     power: float = 0
     logarithmic: bool = True
     shift: float = 0.0
+    level_below: float = 0.0
+    """V levels off within this share of the end row's r."""
 
     def through(self, r: Array, V: Array) -> Function:
         """Passes through the first rows, as many as it has terms."""
@@ -34,7 +36,7 @@ class Law:
         terms = np.linalg.solve(self._basis(r / r[0])[1:], y[1:] - y[0])
 
         def continued(at: Array) -> Array:
-            x = at / r[0]
+            x = np.hypot(at / r[0], self.level_below)
             f = y[0] + self._basis(x) @ terms
             f = sign * np.exp(np.minimum(f, _LARGEST_EXPONENT)) if self.logarithmic else f
             return f * x**-self.power - self.shift

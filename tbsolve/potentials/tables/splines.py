@@ -17,6 +17,8 @@ _DEGREES = {5: 1.0, 7: 1.5, 3: 2.0}
 _FOLDS = 5
 # The contest needs no more rows than this.
 _MOST_JUDGED = 2000
+# A spline does better than a bridge, unless r grows by this factor or so many steps are missing.
+_WIDE_RATIO, _WIDE_STEPS = 1.5, 25
 # asinh of more would overflow on the way back.
 _LARGEST_EXPONENT = 300.0
 
@@ -56,7 +58,9 @@ class Spline:
         if self.axis == "even":
             r, y = np.append(-r[r > 0][::-1], r), np.append(y[r > 0][::-1], y)
         abscissa: Function = np.log if self.axis == "log" else np.asarray
-        spline = make_interp_spline(abscissa(r), y, min(self.degree, len(r) - 1), check_finite=False)
+        spline = make_interp_spline(
+            abscissa(r), y, min(self.degree, len(r) - 1), check_finite=False
+        )
 
         def curve(at: Array) -> Array:
             f = spline(abscissa(at))
@@ -118,7 +122,8 @@ def gaps(r: Array) -> Array:
     steps = np.diff(r)
     neighbour = np.minimum(np.append(np.inf, steps[:-1]), np.append(steps[1:], np.inf))
     typical = np.median(np.diff(np.log(r[r > 0]))) * r[1:]
-    return np.flatnonzero((steps > GAP * 1.01 * neighbour) & (steps > GAP * typical))
+    wide = (r[1:] > _WIDE_RATIO * r[:-1]) | (steps > _WIDE_STEPS * neighbour)
+    return np.flatnonzero(wide & (steps > GAP * 1.01 * neighbour) & (steps > GAP * typical))
 
 
 def bridged(r: Array, V: Array, straight: bool = False) -> tuple[Array, Array]:
@@ -127,7 +132,9 @@ def bridged(r: Array, V: Array, straight: bool = False) -> tuple[Array, Array]:
     for n in gaps(r):
         near = np.arange(max(n - 2, int(r[0] == 0)), min(n + 4, len(r)))
         near = near[V[near] * np.sign(V[n]) > 0]
-        pieces = int(np.ceil(2 * np.log2((r[n + 1] - r[n]) / np.diff(r)[max(n - 1, 0) : n + 2].min())))
+        pieces = int(
+            np.ceil(2 * np.log2((r[n + 1] - r[n]) / np.diff(r)[max(n - 1, 0) : n + 2].min()))
+        )
         at = r[n] + (r[n + 1] - r[n]) * (1 - np.cos(np.pi * np.arange(1, pieces) / pieces)) / 2
         join = np.interp if straight else lambda at, x, y: PchipInterpolator(x, y)(at)
         if n in near and n + 1 in near:
@@ -135,5 +142,7 @@ def bridged(r: Array, V: Array, straight: bool = False) -> tuple[Array, Array]:
             added[n] = at, np.sign(V[n]) * np.exp(logs)
         else:
             added[n] = at, join(at, r, V)
-    r, V = (np.concatenate([old, *(new[i] for new in added.values())]) for i, old in enumerate((r, V)))
+    r, V = (
+        np.concatenate([old, *(new[i] for new in added.values())]) for i, old in enumerate((r, V))
+    )
     return np.sort(r), V[np.argsort(r)]

@@ -54,9 +54,13 @@ def tabulated(
     energy = length = 1.0
     if conversion:
         own, wanted = conversion
-        energy, length = np.divide(units.sizes(own, "-tb_table_units"), units.sizes(wanted, "-tb_units"))
+        energy, length = np.divide(
+            units.sizes(own, "-tb_table_units"), units.sizes(wanted, "-tb_units")
+        )
         notes.append(f"converted from {', '.join(own)} to {', '.join(wanted)}")
-    whole, dropped = cleaning.without_core(as_read.converted(energy, length, asymptote or 0), coupling)
+    whole, dropped = cleaning.without_core(
+        as_read.converted(energy, length, asymptote or 0), coupling
+    )
     notes += dropped
 
     rows = whole[: cleaning.significant(whole, coupling)]
@@ -70,11 +74,13 @@ def tabulated(
     elif len(rows) < len(whole):
         notes.append(
             f"dropped {cleaning.count(len(whole) - len(rows))} beyond r = {rows.r[-1]:.6g}, "
-            "where V is zero or too small for its digits"
+            "where V is negligible, or too small for its digits"
         )
 
     r, V = rows.r, rows.V
-    curves = splines.ranked(r, V, cleaning.importance(rows, coupling), cleaning.well(rows, coupling))
+    curves = splines.ranked(
+        r, V, cleaning.importance(rows, coupling), cleaning.well(rows, coupling)
+    )
     misses = splines.left_out_errors(curves[0].spline, r, V)
     noise = _noise(rows, misses)
     origins = ends.origins(rows, noise, coupling)
