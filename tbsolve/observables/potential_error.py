@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss_panels
 from tbsolve.observables.coordinate import Radii, bessel_matrices
 from tbsolve.observables.wave_function import WaveFunction, forward_rule
@@ -58,10 +59,7 @@ def first_order(state: State, r: Radii, V: Array, team: Team) -> Callable[[Array
     full = wave_function.full_on(p.points, q.points, x, team)
     Psi = (even_legendre(channels, x).T * w_x) @ full * q.measure[:, None, None] * p.measure
     chi = state.chi * state.mesh.q.measure[:, None, None] * state.mesh.p.measure
-    density, source = (
-        sum(((f[:, n] @ bessel_matrices(2 * n, k, r)[0]) ** 2).sum(axis=0) for n in range(channels))
-        for f, k in ((Psi, p), (chi, state.mesh.p))
-    )
+    density, source = _density(Psi, p, r), _density(chi[:, :channels], state.mesh.p, r)
     # In a wall Ψ is a small difference, and mostly noise. But χ = VΨ is not.
     strong = V * r.points**2 > 1
     wall = (V > 0) & (r.points <= r.points[strong].max(initial=0))
@@ -75,3 +73,9 @@ def first_order(state: State, r: Radii, V: Array, team: Team) -> Callable[[Array
         return 3 * float(density @ change)
 
     return shift
+
+
+def _density(waves: Array, p: Grid, r: Radii) -> Array:
+    """The weight on each radius, of waves as [q, l, p]."""
+    parts = (waves[:, n] @ bessel_matrices(2 * n, p, r)[0] for n in range(waves.shape[1]))
+    return np.sum([(part**2).sum(axis=0) for part in parts], axis=0)
