@@ -67,7 +67,13 @@ def summary(result: Result) -> str:
             f"{result.kernel_applications} kernel applications",
         ],
     }
-    text = table([(name, ", ".join(parts)) for name, parts in rows.items()], left=2)
+    lines = [(name, ", ".join(parts)) for name, parts in rows.items()]
+    if result.potential_error is not None:
+        lines[1:1] = [("" if n else "table", note) for n, note in enumerate(result.table_notes)]
+        lines.insert(
+            -1, ("", f"± {result.potential_error:.1e} {energy} from the table (potential_error)")
+        )
+    text = table(lines, left=2)
     return f"{text}\n\n{_observables(result)}" if result.momentum else text
 
 

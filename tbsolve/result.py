@@ -49,6 +49,8 @@ class Result:
     versions: dict[str, str]
     _state: State = field(repr=False, compare=False)
     _interaction: Interaction = field(repr=False, compare=False)
+    potential_error: float | None = None
+    table_notes: list[str] = field(default_factory=list)
     momentum: dict[str, Any] | None = None
     coordinate: dict[str, Any] | None = None
     curves: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tbsolve import stack
 from tbsolve.console import Console
@@ -26,6 +26,9 @@ from tbsolve.storage.atomic import check_writable
 from tbsolve.storage.tables import write_csv, write_json
 from tbsolve.twobody.dimer import solve_dimer
 from tbsolve.twobody.local import LocalInteraction
+
+if TYPE_CHECKING:
+    from tbsolve.potentials.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -128,7 +131,8 @@ class Runner:
             }
 
         try:
-            wants_psi = self.wants_psi or bool(settings.output) or settings.observables != "none"
+            wants_psi = self.wants_psi or bool(settings.output or problem.table)
+            wants_psi = wants_psi or settings.observables != "none"
             solution = ladder.solve(progress, wants_psi)
         except (NoBoundState, NotConverged) as error:
             error._facts = facts()
@@ -160,7 +164,22 @@ class Runner:
             _state=solution.state,
             _interaction=problem.interaction,
         )
+        if problem.table:
+            self._judge_table(result, problem.table, settings)
         return result, solution.failure
+
+    def _judge_table(self, result: Result, table: "Table", settings: Settings) -> None:
+        from tbsolve.observables.potential_error import potential_error
+
+        unit = result.hbar2m
+        error = unit * potential_error(result._state, table, settings.scale / unit, self.team)
+        result.potential_error, result.table_notes = error, list(table.notes)
+        result.curves["table"] = table.rows
+        if error > settings.rtol * abs(result.E3):
+            self.console.warn(
+                f"the table fixes E3 only to ± {error:.1e} {result.units['energy']}, which is more "
+                "than -tb_rtol asks; closer rows, more digits or a wider range of r would help"
+            )
 
     def _resume(self, path: str, problem: Problem, ladder: Ladder) -> Progress | None:
         from tbsolve.storage.checkpoint import Checkpoint, identity
