@@ -58,7 +58,9 @@ class Ladder:
         # energy others hide the physical one: so start finer, and from above.
         hard_core = self.problem.interaction.hard_core
         if distance <= 0:
-            distance = self.scale / (80 if hard_core else 4) / 20**self.settings.state
+            # Three bosons bind about three times as much as two, or more.
+            distance = max(self.scale / (80 if hard_core else 4), -self.plan.dimer.threshold)
+            distance /= 20**self.settings.state
         distance = min(max(distance, 100 * self.floor), 100 * self.scale)
         return Progress(distance, distance / (3 if hard_core else 10), int(hard_core), state=warm)
 
@@ -81,7 +83,7 @@ class Ladder:
         rungs = self.progress.rungs
         if not rungs or rungs[-1].energy is None:
             return max(3 * self._best.error, self._best.distance)
-        known = error_estimate(rungs, self.problem.interaction.tail) or self._best.distance
+        known = error_estimate(rungs) or self._best.distance
         return known + abs(state.energy - rungs[-1].energy)
 
     def _refined(self, wants_psi: bool) -> Solution:
@@ -113,7 +115,7 @@ class Ladder:
                     raise
                 progress.level, progress.rungs = progress.level + 1, []
                 continue
-            estimate = error_estimate(rungs, self.problem.interaction.tail)
+            estimate = error_estimate(rungs)
             energy = rungs[-1].energy
             if energy is None:
                 self._refuse_if_absent(rungs)
@@ -158,7 +160,10 @@ class Ladder:
             mesh = self.plan.mesh(progress.level, progress.design)
             found = self._solve_on(mesh, max(progress.design / 3, self.floor))
             if isinstance(found, Root):
-                return Rung(found.energy, found.eta, found.error)
+                roughness = self.plan.dimer.roughness(
+                    self.plan.interaction(mesh, progress.design), mesh.p, sqrt(-found.energy)
+                )
+                return Rung(found.energy, found.eta, found.error, roughness=roughness)
             if progress.design / 3 <= self.floor:
                 progress.distance = self.floor
                 return Rung(None, found.eta, states=found.states)
@@ -211,30 +216,30 @@ class Ladder:
 
     def _solve_on(self, mesh: Mesh, floor: float) -> Root | Shortfall:
         self._release()
-        progress, rtol = self.progress, self.settings.rtol
-        store_tables = self._check_memory(mesh, NotConverged)
+        progress = self.progress
         self.console.progress(f"mesh {mesh}")
+        self._save()
+        self._finder = RootFinder(self.branch(mesh, progress.design, progress.state), self._on_step)
+        accuracy = min(self.settings.rtol / 100, 1e-7)
+        shortfall = self._finder.approach(progress.distance, floor, 0.03 * sqrt(accuracy))
+        return shortfall or self._finder.converge(accuracy)
+
+    def branch(self, mesh: Mesh, design: float, warm: State | None) -> Branch:
+        """The wanted eigenvalue on this mesh. The caller closes its shell."""
+        store_tables = self._check_memory(mesh, NotConverged)
         if not store_tables:
             self.console.note(f"memory is short for {mesh}: tables are computed on the fly")
-        self._save()
         start = perf_counter()
-        kappa = self.plan.binding_momentum(progress.design)
+        kappa = self.plan.binding_momentum(design)
         with logged("PairSetUp"):
-            interaction = self.plan.interaction(mesh, progress.design)
+            interaction = self.plan.interaction(mesh, design)
             shift = kappa * interaction.momentum - 2 * self.plan.dimer.threshold
             make = FORMULATIONS[self.problem.formulation]
             formulation = make(interaction, mesh, shift, self.settings.kernel, self.team)
         with logged("Tables"):
             kernel = Kernel(formulation, self.settings.kernel, self.team, store_tables, logged)
         self.setup_seconds += perf_counter() - start
-
-        branch = Branch(
-            Shell(kernel, self.tally), self.eigensolver, self.settings.state, progress.state
-        )
-        self._finder = RootFinder(branch, self._on_step)
-        accuracy = min(rtol / 100, 1e-7)
-        shortfall = self._finder.approach(progress.distance, floor, 0.03 * sqrt(accuracy))
-        return shortfall or self._finder.converge(accuracy)
+        return Branch(Shell(kernel, self.tally), self.eigensolver, self.settings.state, warm)
 
     def _on_step(self, root: Root) -> None:
         assert self._finder is not None

@@ -21,6 +21,14 @@ LAST_LEVEL = 9
 _GROWTH = 1.25
 
 
+def _nx_for_core(phase: float, lmax: int, level: int) -> float:
+    """With fewer points the discrete P has eigenvalues below -1 for functions inside the core.
+
+    The kernel then has spurious ones above 1. This is a fit to where they disappear.
+    """
+    return float(1.1 * phase**0.6 * lmax**0.42 * 1.07**level)
+
+
 class Plan:
     """Each level refines every mesh and raises both cutoffs, so differences see all errors.
 
@@ -67,8 +75,10 @@ class Plan:
         angles = round(10 * _GROWTH**level)
         # High waves oscillate in x.
         nx = 17 if self.problem.lmax is None else 12 + max(self.problem.lmax - 12, 0) / 4
+        highest = 2 * angles if self.problem.lmax is None else self.problem.lmax
+        nx = max(nx * 1.2**level, _nx_for_core(qmax * interaction.core_radius, highest, level))
         p = interaction.aligned(p.with_step(step))
-        mesh = Mesh(p, q.with_step(step), round(nx * 1.2**level), 0, level=level)
+        mesh = Mesh(p, q.with_step(step), round(nx), 0, level=level)
         return self._with_angles(mesh, angles, spare=angles - 10)
 
     def _with_angles(self, mesh: Mesh, angles: int, spare: int = 0) -> Mesh:

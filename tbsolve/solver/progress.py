@@ -1,8 +1,9 @@
 """How far a solve has come: all that is needed to resume it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import pairwise, takewhile
+from typing import NamedTuple, cast
 
 from tbsolve.state import State
 
@@ -14,6 +15,8 @@ class Rung(NamedTuple):
     eta: float
     solver_error: float = 0.0
     states: int = 0
+    roughness: float | None = 0.0
+    """The typical error from jumps and kinks that the mesh misses; None if it has no known size."""
 
 
 @dataclass
@@ -30,21 +33,26 @@ class Progress:
     applications: int = 0
 
 
-def error_estimate(rungs: list[Rung], tail: float = 0.0) -> float | None:
-    """From the last three levels, or None if one of them is missing.
+def error_estimate(rungs: list[Rung]) -> float | None:
+    """From the last levels, or None if there are too few.
 
     The last change is the error of the level before, so it overstates that of the last
     level as long as errors at least halve. Two guards remain: a tenth of the change before,
     since errors of opposite sign can cancel by chance, and a geometric tail if changes
     shrink slowly.
 
-    No mesh resolves a potential's `tail` far beyond its range. Up to some percent of it come
-    out wrong, and that error falls slowly and erratically, with stalls that look converged.
+    A rough potential's energies scatter, and can stall as if converged. There the largest of
+    the last three changes counts, within the limits that the roughness sets.
     """
-    energies = [rung.energy for rung in rungs[-3:] if rung.energy is not None]
-    if len(energies) < 3:
+    known = takewhile(lambda energy: energy is not None, (rung.energy for rung in rungs[::-1]))
+    changes = [abs(b - a) for a, b in pairwise(cast("Iterable[float]", known))][:3]
+    roughness = rungs[-1].roughness
+    if len(changes) < (3 if roughness is None else 2):
         return None
-    before, last = (abs(b - a) for a, b in pairwise(energies))
+    last, before = changes[:2]
     ratio = min(last / before, 0.75) if before else 0.75
-    erratic = min(6 * max(before, last), 0.03 * tail)
-    return max(last * max(1, ratio / (1 - ratio)), before / 10, erratic) + rungs[-1].solver_error
+    regular = max(last * max(1, ratio / (1 - ratio)), before / 10)
+    erratic = 2 * max(changes)
+    if roughness is not None:
+        erratic = min(max(erratic, 8 * roughness), 200 * roughness)
+    return max(regular, erratic) + rungs[-1].solver_error

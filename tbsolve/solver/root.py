@@ -45,7 +45,7 @@ class RootFinder:
     def _energy(self, x: float) -> float:
         return self.threshold - exp(x)
 
-    def _root(self) -> Root:
+    def root(self) -> Root:
         last = self.last
         # The Rayleigh quotient's error is the residual squared over a gap, taken as 0.1.
         error = (abs(last.eta - 1) + 10 * last.residual**2 + 1e-14) / last.slope
@@ -56,7 +56,7 @@ class RootFinder:
 
     def _accept(self, x: float, diagnosis: Diagnosis) -> None:
         self.x, self.last = x, diagnosis
-        self.on_step(self._root())
+        self.on_step(self.root())
 
     def approach(self, distance: float, floor: float, tolerance: float) -> Shortfall | None:
         """Brackets the root until Newton's method is safe, unless there is none above `floor`."""
@@ -98,7 +98,7 @@ class RootFinder:
             self._snes(follow, rtol, self.tolerance)
             if self.branch.rank == self.branch.state:
                 break
-        return self._root()
+        return self.root()
 
     def _snes(
         self, follow: Callable[[float, float], Diagnosis | Shortfall], rtol: float, tolerance: float

@@ -8,7 +8,8 @@ import numpy as np
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.breaks import BrokenRule
 from tbsolve.numerics.grid import Grid
-from tbsolve.numerics.panels import Panels
+from tbsolve.numerics.panels import ORDER, Panels
+from tbsolve.numerics.quadrature import gauss_panels
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.radial import GroundState, Value, ZeroEnergy
@@ -44,10 +45,19 @@ class Dimer:
         """The momentum above which the pair has this share of its kinetic energy."""
         return float(np.exp(np.interp(-np.log(share), -np.log(self.tail), np.log(self.momenta))))
 
-    def unresolved(self, interaction: Interaction, grid: Grid, kappa: float) -> float:
+    @property
+    def spread(self) -> float:
+        """The dimer's Δr/⟨r⟩. The smaller it is, the more partial waves a trimer needs."""
+        if self.energy is None or self.shape is None:
+            return 1.0
+        r, w = gauss_panels(self.shape.edges, ORDER)
+        density = w * self.shape(r) ** 2
+        return sqrt(density @ r**2 / (density @ r) ** 2 - 1)
+
+    def roughness(self, interaction: Interaction, grid: Grid, kappa: float) -> float | None:
         """The typical erratic error on this grid for a trimer with the binding momentum kappa."""
         if isinstance(interaction, MomentumInteraction):
-            return inf if interaction.breaks else 0.0
+            return None if interaction.breaks else 0.0
         assert isinstance(interaction, LocalInteraction) and self.shape
         size = 2 / interaction.momentum + 1 / kappa
         return unresolved_energy(interaction.rV, self.shape, size, grid)

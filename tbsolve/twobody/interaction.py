@@ -18,8 +18,8 @@ class Interaction(ABC):
 
     hard_core = False
 
-    tail = 0.0
-    """The largest |V| beyond twenty ranges."""
+    core_radius = 0.0
+    """Of an opaque core, if there is one."""
 
     @abstractmethod
     def matrices(self, grid: Grid, waves: Array) -> Array:
@@ -28,6 +28,10 @@ class Interaction(ABC):
     @abstractmethod
     def arrays(self, grid: Grid, waves: Array) -> dict[str, Array]:
         """Plain data from which `restored` rebuilds it, for momenta in the grid's range."""
+
+    def acts_in(self, waves: Array) -> bool:
+        """False if it vanishes in all of these waves."""
+        return True
 
     def felt(self, distance: float) -> "Interaction":
         """The part that a state so far below the threshold feels; it sets the mesh's scales."""

@@ -34,7 +34,7 @@ class LocalInteraction(Interaction):
     ) -> None:
         self.rV, self.yukawa_terms, self.core = rV, yukawa_terms, core
         self.momentum = 1 / reach
-        self.tail = float(np.abs(self(reach * np.geomspace(20, 2e4, 100))).max())
+        self.core_radius = core.radius if core else 0.0
         r, w = gauss_panels(rV.edges[rV.edges < 20 * reach], ORDER)
         V = self(r)
         k = np.sqrt(np.abs(V))
@@ -85,7 +85,8 @@ class LocalInteraction(Interaction):
         fade = Fade.beyond_state(self.rV, level, distance)
         if fade is None:
             return self
-        return LocalInteraction(fade.applied(self.rV), min(1 / self.momentum, fade.reach))
+        reach = min(1 / self.momentum, fade.reach)
+        return LocalInteraction(fade.applied(self.rV), reach, core=self.core)
 
     def jump(self) -> float | None:
         """Where V is discontinuous, if it is."""

@@ -27,6 +27,9 @@ class MomentumInteraction(Interaction):
         """For two-body integrals over the grid's range."""
         return BrokenRule(grid, self.breaks) if self.breaks else grid
 
+    def acts_in(self, waves: Array) -> bool:
+        return bool(self.matrices(Grid(20, self.momentum / 10, 10 * self.momentum), waves).any())
+
     def aligned(self, grid: Grid) -> Grid:
         return aligned(grid, self.breaks[0]) if self.breaks else grid
 
