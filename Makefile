@@ -1,4 +1,4 @@
-VENV ?= .venv
+override VENV := $(or $(VENV),.venv)
 export VENV
 
 .PHONY: run test test-thorough setup lint bench

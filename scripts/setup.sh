@@ -9,6 +9,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 VENV=${VENV:-.venv}
+VENV=${VENV/#\~\//$HOME/} # make passes a tilde on as it is
 PETSC=${PETSC:-auto}
 INSTALL=${INSTALL:--e .[dev]}
 DEBIAN_STACK=(python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real
@@ -38,9 +39,41 @@ find_stack() {
     return 1
 }
 
+refuse_place() {
+    say "VENV=$VENV $1; nothing was changed. Name a new folder, as in VENV=~/tbsolve-env"
+    exit 1
+}
+
+# The place must be new, empty, or a virtual environment and nothing more.
+check_place() {
+    [ -e "$VENV" ] || [ -L "$VENV" ] || return 0
+    [ -d "$VENV" ] && [ -r "$VENV" ] || refuse_place "is not a readable folder"
+    local entry
+    for entry in "$VENV"/* "$VENV"/.[!.]* "$VENV"/..?*; do
+        [ -e "$entry" ] || [ -L "$entry" ] || continue
+        [ -f "$VENV/pyvenv.cfg" ] || refuse_place "holds files and is not a virtual environment"
+        case ${entry##*/} in
+        bin | etc | include | lib | lib64 | man | share | pyvenv.cfg) ;;
+        .ready | .gitignore | .lock | .DS_Store | CACHEDIR.TAG) ;;
+        *) refuse_place "holds ${entry##*/}, which is no part of a virtual environment" ;;
+        esac
+    done
+}
+
+# Not `venv --clear`, which would also take what a user keeps in bin or share.
+make_environment() {
+    local base # $1 may be the interpreter of the environment that is about to go
+    base=$("$1" -c 'import sys; print(sys._base_executable)') || return
+    if [ -f "$VENV/pyvenv.cfg" ]; then
+        rm -rf -- "$VENV"/lib{,64}/python3.*/site-packages
+        rm -f -- "$VENV"/.ready "$VENV"/bin/python{,3,3.[0-9],3.[0-9][0-9]}
+    fi
+    "$base" -m venv "$VENV"
+}
+
 adopt_stack() {
-    "$python" -m venv --clear "$VENV" 2>/dev/null ||
-        { apt_install python3-venv && "$python" -m venv --clear "$VENV"; }
+    make_environment "$python" 2>/dev/null ||
+        { apt_install python3-venv && make_environment "$python"; }
     # Folders named in a .pth file come after the environment's own packages.
     echo "$folders" >"$("$VENV/bin/python" -c \
         'import sysconfig; print(sysconfig.get_path("purelib"))')/petsc-stack.pth"
@@ -55,7 +88,7 @@ build_stack() {
     # Without mpicc the build would succeed, and give a PETSc that has no MPI.
     command -v mpicc >/dev/null ||
         { say "no mpicc on PATH: install or load MPI and BLAS, then try again"; exit 1; }
-    "${PYTHON:-python3}" -m venv --clear "$VENV"
+    make_environment "${PYTHON:-python3}"
     export PETSC_CONFIGURE_OPTIONS=${PETSC_CONFIGURE_OPTIONS:---with-fc=0 --with-cxx=0 --with-debugging=0 --with-x=0}
     numpy=numpy
     pip_install setuptools wheel cython patchelf numba mpi4py
@@ -73,6 +106,7 @@ if [ "${1:-}" = system-packages ]; then # the first stage of the Dockerfile
     exit
 fi
 
+check_place
 if [ "$PETSC" = auto ] && find_stack ${PYTHON:+"$PYTHON"} python3 /usr/bin/python3; then
     say "using the petsc4py and slepc4py of $(command -v "$python"): about 1 minute"
     command -v mpiexec >/dev/null || apt_install openmpi-bin || say "no mpiexec found: serial runs only"

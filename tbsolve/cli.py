@@ -15,6 +15,7 @@ from tbsolve.errors import InputError, TbsolveError
 
 if TYPE_CHECKING:
     from tbsolve.option_sources import Option
+    from tbsolve.run import Runner
     from tbsolve.settings import Settings
 
 COMMANDS = {
@@ -170,12 +171,24 @@ def _compute(command: str, arguments: Sequence[str], console: Console) -> None:
         if command == "solve":
             runner.solve_and_write(settings, show=True)
         else:
-            import_module(f"tbsolve.commands.{command}").run(runner, settings)
+            _run_command(command, runner, settings)
     except TbsolveError as error:
         if error.result:
             _report_unused(options, console)
         raise
     _report_unused(options, console)
+
+
+def _run_command(command: str, runner: "Runner", settings: "Settings") -> None:
+    from tbsolve.storage.tables import holding_streams
+
+    with holding_streams() as send:
+        try:
+            import_module(f"tbsolve.commands.{command}").run(runner, settings)
+        except TbsolveError:  # all ranks share these; after any other, none may wait for the rest
+            runner.team.on_root(send)
+            raise
+        runner.team.on_root(send)
 
 
 def _start_petsc(options: dict[str, "Option"]) -> None:

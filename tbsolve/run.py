@@ -1,10 +1,10 @@
 """One solve, from settings to a result and its files."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -22,7 +22,8 @@ from tbsolve.solver.ladder import Ladder
 from tbsolve.solver.petsc import logged
 from tbsolve.solver.progress import Progress
 from tbsolve.solver.root import check_snes_type
-from tbsolve.storage.atomic import check_writable
+from tbsolve.storage.atomic import check_distinct, check_writable
+from tbsolve.storage.streams import is_stream
 from tbsolve.storage.tables import write_csv, write_json
 from tbsolve.twobody.dimer import solve_dimer
 from tbsolve.twobody.local import LocalInteraction
@@ -45,11 +46,15 @@ class Runner:
             p for p in (settings.json, settings.csv, settings.output, settings.checkpoint) if p
         ]
         inputs = [settings.potential_file, (settings.potential_function or "").rpartition(":")[0]]
-        places = [Path(p).resolve() for p in (*paths, *filter(None, inputs))]
-        if len(set(places)) < len(places):
-            raise InputError("two options name the same file")
-        for path in paths:
-            self.team.on_root(partial(check_writable, path))
+
+        def check() -> None:
+            for path in paths:
+                check_writable(path)
+            check_distinct(paths, [os.path.expanduser(path) for path in inputs if path])
+            if settings.checkpoint and is_stream(settings.checkpoint):
+                raise InputError(f"-tb_checkpoint {settings.checkpoint}: must be a regular file")
+
+        self.team.on_root(check)
 
     def problem(self, settings: Settings) -> Problem:
         with self.team.agreeing():

@@ -44,7 +44,7 @@ def test_file_from_two_ranks_opens_without_petsc_or_mpi(cli):
     assert float(run.out) == pytest.approx(summary["momentum"]["V"], rel=1e-11)
     with h5py.File(cli.folder / "run.h5") as file:
         p, q, psi = (file[f"state/{name}"][()] for name in ("p", "q", "psi"))
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
     stored = tbsolve.load(cli.folder / "run.h5")
     np.testing.assert_allclose(stored.psi_l(2, p, q[:, None]), psi[:, 1], atol=1e-12)
 
@@ -77,7 +77,7 @@ def test_unreadable_results(tmp_path):
             tbsolve.load(path)
     path.write_bytes(good)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     with pytest.raises(tbsolve.InputError, match="newer format"):
         tbsolve.load(path)
 

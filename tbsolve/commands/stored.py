@@ -1,5 +1,6 @@
 """`tbsolve show` and `tbsolve plot`: they need neither PETSc nor MPI."""
 
+import os
 from pathlib import Path
 
 from tbsolve.api import load
@@ -13,7 +14,7 @@ from tbsolve.storage.tables import write_json
 def show(file: str, settings: Settings) -> None:
     result = load(file)
     if settings.json:
-        if Path(settings.json).resolve() == Path(file).resolve():
+        if os.path.realpath(settings.json) == os.path.realpath(os.path.expanduser(file)):
             raise InputError(f"-tb_json would overwrite {file}")
         check_writable(settings.json)
     print(summary(result), flush=True)

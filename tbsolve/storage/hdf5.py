@@ -1,13 +1,16 @@
 """What results and checkpoints share: the envelope, and the layout of a state.
 
-HDF5 works on a copy in memory, so it never meets file locks or a full disk.
+HDF5 writes to a copy in memory, so it never meets file locks or a full disk. The file starts
+with a seal, the digest of all the rest, in the user block that HDF5 readers pass over.
 """
 
+import hashlib
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import astuple
 from pathlib import Path
+from typing import BinaryIO
 
 import h5py
 import numpy as np
@@ -18,18 +21,31 @@ from tbsolve.mesh import Mesh
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.state import State
+from tbsolve.storage import version1
 from tbsolve.storage.atomic import write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_SEAL_BYTES = 512  # the smallest user block
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, ArithmeticError, MemoryError)
+
+
+def _seal(stream: BinaryIO) -> bytes:
+    digest = hashlib.sha256()
+    stream.seek(_SEAL_BYTES)
+    while block := stream.read(1 << 20):
+        digest.update(block)
+    return f"tbsolve sha256 {digest.hexdigest()}\n".encode().ljust(_SEAL_BYTES, b"\0")
 
 
 @contextmanager
 def writing(path: str, kind: str) -> Iterator[h5py.File]:
     image = io.BytesIO()
-    with h5py.File(image, "w", libver=("v108", "v110")) as file:  # with checksums on metadata
+    # These versions of the layout have checksums on metadata.
+    with h5py.File(image, "w", libver=("v108", "v110"), userblock_size=_SEAL_BYTES) as file:
         file.attrs.update(format=f"tbsolve {kind}", format_version=FORMAT_VERSION)
         yield file
-    write_atomically(path, image.getvalue())
+    write_atomically(path, _seal(image) + image.getvalue()[_SEAL_BYTES:])
 
 
 @contextmanager
@@ -39,16 +55,34 @@ def reading(path: str, kind: str) -> Iterator[h5py.File]:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     try:
-        with stream, h5py.File(stream, "r") as file:
-            found = file.attrs.get("format", "file of another program")
-            if found != f"tbsolve {kind}":
-                raise InputError(f"{path} is not a tbsolve {kind} but a {found}")
-            if file.attrs["format_version"] > FORMAT_VERSION:
-                raise InputError(f"{path} has a newer format than this tbsolve reads; upgrade it")
-            yield file
+        with stream:
+            head = stream.read(_SEAL_BYTES + len(_SIGNATURE))
+            sealed = head[_SEAL_BYTES:] == _SIGNATURE
+            intact = sealed and head[:_SEAL_BYTES] == _seal(stream)
+            if not sealed and not head.startswith(_SIGNATURE):
+                raise ValueError("no HDF5 signature")
+            if not sealed:
+                version1.check_heaps(stream)
+            with h5py.File(stream, "r") as file:
+                # Even without the seal this is safe to read: it has a checksum of its own.
+                version = file.attrs.get("format_version", 0)
+                if version > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} has a newer format than this tbsolve reads; upgrade it"
+                    )
+                if version and (sealed or version > 1) and not intact:
+                    raise InputError(
+                        f"{path} is damaged, or another program changed it: its checksum is wrong"
+                    )
+                found = file.attrs.get("format", "file of another program")
+                if found != f"tbsolve {kind}":
+                    raise InputError(f"{path} is not a tbsolve {kind} but a {found}")
+                if not intact:
+                    version1.check_chunks(file)
+                yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path} is damaged, or not a tbsolve {kind} (an HDF5 file)") from error
 
 

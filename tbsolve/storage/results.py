@@ -4,7 +4,7 @@ import json
 
 from tbsolve.formulations.jacobi import free_energy, partial_waves
 from tbsolve.result import Result
-from tbsolve.storage import hdf5
+from tbsolve.storage import hdf5, version1
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.separable import NonlocalInteraction, SeparableInteraction
 
@@ -37,9 +37,12 @@ def write_result(result: Result, path: str) -> None:
 def read_result(path: str) -> Result:
     with hdf5.reading(path, "result") as file:
         group = file["potential"]
-        return Result(
+        result = Result(
             **json.loads(file["summary"][()]),
             _state=hdf5.get_state(file["state"]),
             _interaction=_KINDS[group.attrs["kind"]].restored(hdf5.get_arrays(group)),
             curves=hdf5.get_arrays(file["curves"]),
         )
+        if file.attrs["format_version"] == 1:
+            version1.check_summary(result, file)
+        return result

@@ -3,13 +3,49 @@
 import csv
 import io
 import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from tbsolve.storage.atomic import write_atomically
+from tbsolve.storage.streams import is_stream
+
+_held: ContextVar[dict[tuple[str, str], bytes]] = ContextVar("held")
+
+
+@contextmanager
+def holding_streams() -> Iterator[Callable[[], None]]:
+    """A growing table is rewritten in a file, but a stream must get it only once.
+
+    Yields the function that sends each stream the last version of its tables.
+    """
+    held: dict[tuple[str, str], bytes] = {}
+
+    def send() -> None:
+        by_path: dict[str, bytes] = {}
+        for (path, _), data in held.items():
+            by_path[path] = by_path.get(path, b"") + data
+        for path, data in by_path.items():
+            write_atomically(path, data)
+
+    token = _held.set(held)
+    try:
+        yield send
+    finally:
+        _held.reset(token)
+
+
+def _write(path: str, form: str, text: str) -> None:
+    held = _held.get(None)
+    if held is not None and is_stream(path):
+        held[path, form] = text.encode()
+    else:
+        write_atomically(path, text.encode())
 
 
 def write_json(path: str, content: Any) -> None:
-    write_atomically(path, json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
+    _write(path, "json", json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -31,4 +67,4 @@ def write_csv(path: str, records: list[dict[str, Any]]) -> None:
     writer = csv.DictWriter(text, list({column: None for row in rows for column in row}))
     writer.writeheader()
     writer.writerows(rows)
-    write_atomically(path, text.getvalue().encode())
+    _write(path, "csv", text.getvalue())

@@ -1,0 +1,71 @@
+"""Checks for files of format 1, which have no digest.
+
+HDF5's own checksums leave out the heap that holds texts, and the index of an array's chunks.
+"""
+
+import mmap
+import struct
+from math import isclose, isfinite
+from typing import BinaryIO
+
+import h5py
+
+from tbsolve.result import Result
+
+_HEAP = b"GCOL\x01"
+_HEAP_HEADER = struct.Struct("<8xQ")  # the heap's size
+_HEAP_ENTRY = struct.Struct("<H6xQ")  # index and size; index 0 is the free space
+
+
+def check_heaps(stream: BinaryIO) -> None:
+    """The HDF5 library loops for ever over a heap whose entries do not add up."""
+    with mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        start = -1
+        while (start := data.find(_HEAP, start + 1)) >= 0:
+            at = start + _HEAP_HEADER.size
+            _require(at <= len(data))
+            end = start + _HEAP_HEADER.unpack_from(data, start)[0]
+            _require(at < end <= len(data))
+            while at + _HEAP_ENTRY.size <= end:
+                index, size = _HEAP_ENTRY.unpack_from(data, at)
+                at += _HEAP_ENTRY.size + (size + 7) // 8 * 8 if index else size
+                _require(at <= end if index else at == end)
+
+
+def check_chunks(file: h5py.File) -> None:
+    """The HDF5 library reads zeros for a chunk that the index has lost."""
+
+    def check(name: str, item: h5py.HLObject) -> None:
+        if isinstance(item, h5py.Dataset) and item.chunks:
+            for chunk in item.iter_chunks():
+                skipped_filters, _ = item.id.read_direct_chunk([axis.start for axis in chunk])
+                _require(not skipped_filters)
+
+    file.visititems(check)
+
+
+def check_summary(result: Result, file: h5py.File) -> None:
+    """Against the copies of its values that do have checksums, and against itself."""
+    state = file["state"]
+    _require(file.attrs["E3"] == result.E3)
+    _require(isclose(result.E3, result.hbar2m * state.attrs["energy"], rel_tol=1e-14))
+    _require(result.units == {name: file.attrs[f"{name}_unit"] for name in ("energy", "length")})
+    mesh = {"nx": state.attrs["nx"]}
+    for axis in "pq":
+        mesh[f"n{axis}"], _, mesh[f"{axis}max"] = state[f"{axis}_map"][:3]
+    _require(result.mesh == mesh)
+    _require(set(result.timings) == {"setup", "solve", "observables", "kernel"})
+    _require(isfinite(float(result.options["tb_scale"])))
+    for space in filter(None, (result.momentum, result.coordinate)):
+        _require(isclose(space["H0"] + space["V"], space["H"], rel_tol=1e-9))
+        _require({"norm", "weights"} <= set(space) and all(map(str.isdigit, space["weights"])))
+    if result.momentum:
+        residual = abs(result.E3 - result.momentum["H"])
+        _require(isclose(result.momentum["residual"], residual, abs_tol=1e-12 * abs(result.E3)))
+    if result.coordinate:
+        _require({"r_mean", "rho_mean", "r_rms", "delta"} <= set(result.coordinate))
+
+
+def _require(condition: bool) -> None:
+    if not condition:
+        raise ValueError("the file contradicts itself")
