@@ -98,7 +98,7 @@ def _dispatch(arguments: list[str], console: Console) -> int:
         return 0
     command = arguments.pop(0) if arguments and arguments[0] in COMMANDS else "solve"
     if command in ("show", "plot"):
-        return _read_stored(command, arguments) if console.speaks else 0
+        return _read_stored(command, arguments, console) if console.speaks else 0
     if command == "doctor":
         from tbsolve.commands.doctor import report_libraries
 
@@ -140,12 +140,12 @@ def _settings(command: str, options: dict[str, "Option"]) -> "Settings":
     return Settings.parse(own, command)
 
 
-def _read_stored(command: str, arguments: Sequence[str]) -> int:
+def _read_stored(command: str, arguments: Sequence[str], console: Console) -> int:
     from tbsolve.commands import stored
     from tbsolve.option_sources import collect, stray
 
     files: list[str] = []
-    options = collect(arguments, files)
+    options = collect(arguments, files, console.warn)
     if len(files) != 1:
         raise stray(files[1]) if files else InputError(f"tbsolve {command} needs a FILE.h5")
     getattr(stored, command)(files[0], _settings(command, options))
@@ -160,7 +160,7 @@ def _compute(command: str, arguments: Sequence[str], console: Console) -> None:
     if arguments and arguments[0].isalpha():
         raise InputError(f"unknown command {arguments[0]!r}{nearest(arguments[0], COMMANDS)}")
     comm = stack.world()
-    options = Team(comm).on_root(lambda: collect(arguments))
+    options = Team(comm).on_root(lambda: collect(arguments, warn=console.warn))
     settings = _settings(command, options)
     petsc_options = {name: o.value for name, o in options.items() if not name.startswith("tb_")}
     _start_petsc(options)
@@ -196,6 +196,8 @@ def _start_petsc(options: dict[str, "Option"]) -> None:
         os.environ.pop(variable, None)
     words = ["-skip_petscrc"]
     for name, value, _ in options.values():
+        if name == "skip_petscrc":  # the files have been read, whatever it says
+            continue
         words += (
             ["-help"] if name == "help_petsc" else filter(None, (f"-{name}", _for_petsc(value)))
         )

@@ -77,8 +77,13 @@ def test_yaml(tmp_path):
         ("a.opts", "#" * (2 << 20), "size limit"),
         ("a.yaml", "tb:\n  lmax: [4\n", "a.yaml, line 3: not valid YAML"),
         ("a.yaml", "-tb_lmax 4\n", "a.yaml, line 1"),
+        ("a.opts", "alias -l\n", "line 1: expected `alias"),
+        ("a.opts", "-options_file ${NOT_SET}/b\n", "line 1: .* NOT_SET is not set"),
+        ("a.opts", "-tb_json a.opts\n", "would overwrite the options file"),
+        ("a.yaml", "$$: !include a.yaml\n", "includes itself"),
+        ("a.yaml", "tb: &a {b: *a}\n", "nested too deeply"),
     ],
-    ids=range(9),
+    ids=range(14),
 )
 def test_faults_name_file_and_line(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
@@ -176,3 +181,45 @@ def test_manual_lists_the_options_as_declared():
     manual = (ROOT / "docs/options.md").read_text()
     for usage, meaning in describe_options():
         assert f"| `{usage}` | {meaning} |" in manual.replace("\\|", "|")
+
+
+@pytest.mark.parametrize(
+    ("words", "lmax"), [("", 12), ("true", 12), ("false", 2), ("0", 2), ("1 -skip_petscrc No", 2)]
+)
+def test_skip_petscrc_takes_a_truth_value(tmp_path, words, lmax):
+    (tmp_path / ".petscrc").write_text("-tb_lmax 2")
+    assert ("tb_lmax" in collect(["-skip_petscrc", *words.split()])) == (lmax == 2)
+
+
+def test_empty_file_warns_and_petsc_reads_no_file_itself(cli):
+    (cli.folder / "empty.opts").touch()
+    (cli.folder / ".petscrc").write_text(QUICK)  # PETSc refuses two options on a line
+    run = cli("-options_file empty.opts -skip_petscrc false")
+    assert run.code == 0, run.err
+    assert "lmax = 2" in run.out
+    assert run.err.count("empty.opts is empty") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "warning"),
+    [
+        ("a.opts", "\ufeff# only this\r\n", "is empty"),
+        ("a.yaml", "---\n", "is empty"),
+        ("a.json", "{}", "is empty"),
+        ("a.opts", "-prefix_push eps_\n", "has no -prefix_pop"),
+    ],
+)
+def test_files_that_look_cut_short_warn(tmp_path, name, content, warning):
+    (tmp_path / name).write_text(content)
+    warnings = []
+    collect(["-options_file", name], warn=warnings.append)
+    assert [warning in text for text in warnings] == [True]
+
+
+def test_inputs_are_found_beside_the_file_and_through_variables(tmp_path, monkeypatch):
+    monkeypatch.setenv("RUN", "seven")
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "sub/v.dat").touch()
+    (tmp_path / "sub/inner").write_text("potential_file: v.dat\njson: ${RUN}.json")
+    found = from_file(tmp_path, "tb:\n  $$: !include inner\neps:\n", "sub/a.yaml")
+    assert (found.potential_file, found.json) == ("sub/v.dat", "seven.json")
