@@ -82,8 +82,9 @@ def test_yaml(tmp_path):
         ("a.opts", "-tb_json a.opts\n", "would overwrite the options file"),
         ("a.yaml", "$$: !include a.yaml\n", "includes itself"),
         ("a.yaml", "tb: &a {b: *a}\n", "nested too deeply"),
+        ("a.yaml", "tb:\n\tlmax: 4\n  state: 1\n", "both tabs and spaces"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_faults_name_file_and_line(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):

@@ -1,5 +1,6 @@
 """Options as YAML or JSON. Nested keys are joined by underscores, and lists by commas."""
 
+import re
 from collections.abc import Iterator
 
 import yaml
@@ -19,9 +20,12 @@ def from_yaml(text: str, source: str) -> list[Option]:
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
-        raise InputError(
-            f"{source}{line}: not valid YAML: {getattr(error, 'problem', 'bad character')}"
-        ) from None
+        problem = getattr(error, "problem", "bad character")
+        if re.search(r"(?m)^ *\t", text) and re.search(r"(?m)^ ", text):
+            problem += "; the file is indented with both tabs and spaces"
+        elif re.search(r"(?m)^\s*/[/*]", text):
+            problem += "; comments start with #"
+        raise InputError(f"{source}{line}: not valid YAML: {problem}") from None
     return [option for document in documents for option in _walk(document, "", source, 0)]
 
 
@@ -41,7 +45,7 @@ def _walk(node: yaml.Node, name: str, source: str, depth: int) -> Iterator[Optio
     elif node.value and not name:
         raise InputError(f"{origin}expected `name: value`")
     elif node.value or name not in _HEADINGS:
-        yield Option(name, node.value, origin)
+        yield Option(name, node.value.strip(), origin)
 
 
 def _entry(key: yaml.Node, node: yaml.Node, name: str, source: str, depth: int) -> Iterator[Option]:

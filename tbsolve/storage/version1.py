@@ -5,13 +5,14 @@ HDF5's own checksums leave out the heap that holds texts, and the index of an ar
 
 import mmap
 import struct
-from math import isclose, isfinite
+from math import isclose, isfinite, prod
 from typing import BinaryIO
 
 import h5py
 
 from tbsolve.result import Result
 
+_CHECKSUM_BYTES = 4
 _HEAP = b"GCOL\x01"
 _HEAP_HEADER = struct.Struct("<8xQ")  # the heap's size
 _HEAP_ENTRY = struct.Struct("<H6xQ")  # index and size; index 0 is the free space
@@ -37,9 +38,13 @@ def check_chunks(file: h5py.File) -> None:
 
     def check(name: str, item: h5py.HLObject) -> None:
         if isinstance(item, h5py.Dataset) and item.chunks:
+            size = prod(item.chunks) * item.dtype.itemsize + _CHECKSUM_BYTES
             for chunk in item.iter_chunks():
-                skipped_filters, _ = item.id.read_direct_chunk([axis.start for axis in chunk])
-                _require(not skipped_filters)
+                corner = tuple(axis.start for axis in chunk)
+                entry = item.id.get_chunk_info_by_coord(corner)
+                _require(entry.size == size and not entry.filter_mask)
+                item.id.read_direct_chunk(corner)  # looks it up as a read does, and raises if lost
+            item[()]  # verifies the checksums, also of arrays that only other programs use
 
     file.visititems(check)
 
