@@ -143,7 +143,7 @@ def test_any_changed_byte_is_noticed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", [b'"E3": -8.4', b'"hbar2m": 41', b'"np": 28', b'"H0": 23', b'{"ene']
+    "text", [b'"E3": -8.4', b'"hbar2m": 41', b'"np": 28', b'"H0": 23', b'{"ene', b', "8']
 )
 def test_summary_of_format_1_is_checked(tmp_path, text):
     changed = text[:-1] + bytes([text[-1] ^ 1])

@@ -63,7 +63,8 @@ def check_summary(result: Result, file: h5py.File) -> None:
     _require(isfinite(float(result.options["tb_scale"])))
     for space in filter(None, (result.momentum, result.coordinate)):
         _require(isclose(space["H0"] + space["V"], space["H"], rel_tol=1e-9))
-        _require({"norm", "weights"} <= set(space) and all(map(str.isdigit, space["weights"])))
+        waves = list(space["weights"])
+        _require("norm" in space and waves == [str(2 * n) for n in range(len(waves))])
     if result.momentum:
         residual = abs(result.E3 - result.momentum["H"])
         _require(isclose(result.momentum["residual"], residual, abs_tol=1e-12 * abs(result.E3)))
