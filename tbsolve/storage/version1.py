@@ -62,12 +62,14 @@ def check_summary(result: Result, file: h5py.File) -> None:
     _require(set(result.timings) == {"setup", "solve", "observables", "kernel"})
     _require(isfinite(float(result.options["tb_scale"])))
     for space in filter(None, (result.momentum, result.coordinate)):
-        _require(isclose(space["H0"] + space["V"], space["H"], rel_tol=1e-9))
+        if (space["V"], space["H"]) != (None, None):  # null for a nonlocal V in coordinate space
+            _require(space["H0"] + space["V"] == space["H"])
         waves = list(space["weights"])
         _require("norm" in space and waves == [str(2 * n) for n in range(len(waves))])
     if result.momentum:
         residual = abs(result.E3 - result.momentum["H"])
-        _require(isclose(result.momentum["residual"], residual, abs_tol=1e-12 * abs(result.E3)))
+        rounding = 1e-12 * abs(result.momentum["V"])
+        _require(isclose(result.momentum["residual"], residual, abs_tol=rounding))
     if result.coordinate:
         _require({"r_mean", "rho_mean", "r_rms", "delta"} <= set(result.coordinate))
 
