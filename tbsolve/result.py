@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tbsolve import values
 from tbsolve.errors import InputError
+from tbsolve.formulations.jacobi import partial_waves
 from tbsolve.numerics.arrays import Array
 from tbsolve.parallel import Team
 from tbsolve.settings import parse_option
@@ -49,11 +50,30 @@ class Result:
     versions: dict[str, str]
     _state: State = field(repr=False, compare=False)
     _interaction: Interaction = field(repr=False, compare=False)
+    lmax_error: float | None = None
+    two_body_errors: dict[str, float | None] | None = None
     potential_error: float | None = None
     table_notes: list[str] = field(default_factory=list)
     momentum: dict[str, Any] | None = None
     coordinate: dict[str, Any] | None = None
     curves: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
+
+    def __repr__(self) -> str:
+        error = "" if self.error_estimate is None else f" ± {self.error_estimate:.1e}"
+        return (
+            f"<Result E3 = {self.E3:.10g}{error} {self.units['energy']}: {self.potential}, "
+            f"state {self.state}, lmax {self.lmax}{'' if self.converged else ', not converged'}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """As in a file, the potential travels as numbers: a user's function may not pickle."""
+        mesh, interaction = self._state.mesh, self._interaction
+        numbers = type(interaction), interaction.arrays(mesh.p, partial_waves(mesh.channels))
+        return {f.name: getattr(self, f.name) for f in fields(self)} | {"_interaction": numbers}
+
+    def __setstate__(self, content: dict[str, Any]) -> None:
+        kind, arrays = content["_interaction"]
+        vars(self).update(content, _interaction=kind.restored(arrays))
 
     def as_dict(self) -> dict[str, Any]:
         """The object that -tb_json writes."""
@@ -124,25 +144,20 @@ class Result:
     def _observe(self, observables: str, transform: str, team: Team) -> None:
         if observables == "none":
             return
-        from tbsolve.observables import coordinate
-        from tbsolve.observables.momentum import MomentumSpace
+        from tbsolve.observables.refinement import observe
 
         start = perf_counter()
-        space = MomentumSpace(self._wave_function, team)
-        self.momentum = space.summary(self._interaction, self.hbar2m)
-        self.curves |= space.curves()
-        if observables == "all":
-            route = coordinate.by_bessel
-            if transform == "direct":
-                from tbsolve.observables.fourier import by_fourier
-
-                route = by_fourier
-            spatial = route(
-                space, *coordinate.spatial_meshes(self._state, self._interaction, space.p)
-            )
-            self.coordinate = coordinate.summary(spatial, space, self._interaction, self.hbar2m)
-            self.coordinate["transform"] = transform
-            self.curves |= coordinate.curves(spatial)
+        found = observe(
+            self._state,
+            self._interaction,
+            self.hbar2m,
+            transform if observables == "all" else None,
+            abs((self.E2 or 0) - self.E3),
+            self.error_estimate or 0.0,
+            team,
+        )
+        self.momentum, self.coordinate = found.momentum, found.coordinate or self.coordinate
+        self.curves |= found.curves
         self.timings["observables"] += perf_counter() - start
 
 

@@ -17,11 +17,13 @@ from tbsolve.problem import Problem, make_problem
 from tbsolve.report import summary
 from tbsolve.result import Result
 from tbsolve.settings import Settings
+from tbsolve.solver.cost import warn_if_rigid
 from tbsolve.solver.eigen import slepc_type
 from tbsolve.solver.ladder import Ladder
 from tbsolve.solver.petsc import logged
 from tbsolve.solver.progress import Progress
 from tbsolve.solver.root import check_snes_type
+from tbsolve.solver.truncation import lmax_error
 from tbsolve.storage.atomic import check_distinct, check_writable
 from tbsolve.storage.streams import is_stream
 from tbsolve.storage.tables import write_csv, write_json
@@ -30,6 +32,9 @@ from tbsolve.twobody.local import LocalInteraction
 
 if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table
+
+# The waves above lmax get a warning if they would change E3 by more than this share of it.
+_NOTABLE_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -102,13 +107,10 @@ class Runner:
             )
             check_snes_type()
         problem = self.problem(settings)
-        if isinstance(problem.interaction, LocalInteraction) and (r := problem.interaction.jump()):
-            self.console.warn(
-                f"V jumps at r = {r:.4g}: E3 converges slowly, and the two-body values have "
-                "only about four digits; a smooth edge avoids both"
-            )
+        self._remark_on(problem)
         with logged("Dimer"):
             dimer = team.on_root(lambda: solve_dimer(problem.interaction, problem.lmax))
+        warn_if_rigid(dimer, self.console)
         ladder = Ladder(problem, dimer, team, self.console)
         progress = ladder.start()
         if neighbour:
@@ -124,6 +126,11 @@ class Runner:
                 "E2": None if dimer.energy is None else unit * dimer.energy,
                 "scattering_length": _finite(dimer.scattering_length),
                 "effective_range": _finite(dimer.effective_range),
+                "two_body_errors": {
+                    "E2": None if dimer.energy is None else _finite(unit * dimer.errors[0]),
+                    "scattering_length": _finite(dimer.errors[1]),
+                    "effective_range": _finite(dimer.errors[2]),
+                },
                 "eps_type": eps_type,
                 "kernel_applications": ladder.tally.applications,
                 "ranks": team.size,
@@ -143,6 +150,8 @@ class Runner:
             error._facts = facts()
             raise
 
+        with logged("HigherWaves"):
+            shift = None if solution.failure else lmax_error(ladder, solution.state)
         mesh = solution.state.mesh
         result = Result(
             E3=unit * solution.state.energy,
@@ -168,10 +177,35 @@ class Runner:
             versions=stack.versions(),
             _state=solution.state,
             _interaction=problem.interaction,
+            lmax_error=None if shift is None else float(unit * shift),
         )
+        self._judge_lmax(result)
         if problem.table:
             self._judge_table(result, problem.table, settings)
         return result, solution.failure
+
+    def _remark_on(self, problem: Problem) -> None:
+        interaction, length = problem.interaction, problem.units[1]
+        if not isinstance(interaction, LocalInteraction):
+            return
+        if r := interaction.jump():
+            self.console.warn(
+                f"V jumps at r = {r:.4g}: E3 converges slowly, so ask for -tb_rtol 1e-4, "
+                "or smooth the edge"
+            )
+        if interaction.core and interaction.core.turnover:
+            self.console.note(
+                f"V turns over behind an opaque wall: below r = {interaction.core.turnover:.3g} "
+                f"{length} it is treated as core, and held at the wall's top"
+            )
+
+    def _judge_lmax(self, result: Result) -> None:
+        error = result.lmax_error
+        if error and error > max(result.error_estimate or 0, _NOTABLE_SHARE * abs(result.E3)):
+            self.console.warn(
+                f"the waves above lmax = {result.lmax} would change E3 by about {error:.1e} "
+                f"{result.units['energy']}; raise -tb_lmax"
+            )
 
     def _judge_table(self, result: Result, table: "Table", settings: Settings) -> None:
         from tbsolve.observables.potential_error import potential_error

@@ -11,7 +11,6 @@ from tbsolve.numerics.bessel import TRANSFORM_MARGIN, WINDOW_END, windowed_besse
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import gauss_panels, subdivided
 from tbsolve.observables.momentum import MomentumSpace, percentages
-from tbsolve.state import State
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.separable import SeparableInteraction
@@ -42,14 +41,15 @@ class Spatial:
     """After q has gone over to ρ, but not yet p to r."""
 
 
-def spatial_meshes(state: State, interaction: Interaction, p: Grid) -> tuple[Radii, Radii]:
+def spatial_meshes(space: MomentumSpace, interaction: Interaction) -> tuple[Radii, Radii]:
     """Gauss panels in r and ρ: geometric from the potential's range to the end of the state."""
+    state, p, fineness = space.wave_function.state, space.p, space.wave_function.fineness
     reach = min(1 / interaction.momentum, 2 / np.sqrt(-state.energy))
     end = 14 / state.mesh.q.soft + 8 * reach
-    edges = np.geomspace(reach / 2, end, 2 + int(np.log(2 * end / reach) / np.log(1.3)))
+    edges = np.geomspace(reach / 2, end, 2 + int(fineness * np.log(2 * end / reach) / np.log(1.3)))
     edges = np.concatenate([[0, reach / 16, reach / 5], edges])
     # A hard core or a deep well makes Ψ oscillate within a few ranges.
-    ripple = interaction.knee * min(interaction.stretch / 4, 1) / 12
+    ripple = fineness * interaction.knee * min(interaction.stretch / 4, 1) / 12
     edges = subdivided(edges, np.diff(edges) * ripple * (edges[:-1] < 3 * reach))
     rho = Radii(*gauss_panels(edges, 10))
     if isinstance(interaction, LocalInteraction):

@@ -32,6 +32,7 @@ class MomentumSpace:
         x, w_x = forward_rule(wave_function.channels)
         full = wave_function.full_on(self.p.points, self.q.points, x, team)
         full *= measure
+        self.points = full.size
         self.psi: Array = wave_function.component_waves(self.p.points, self.q.points) * measure
         self.Psi = (even_legendre(wave_function.channels, x).T * w_x) @ full
         self.faddeev_norm = 3 * float(np.sum(self.psi * self._interacting))

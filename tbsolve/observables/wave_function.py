@@ -26,10 +26,12 @@ def forward_rule(channels: int) -> tuple[Array, Array]:
 
 
 class WaveFunction:
-    def __init__(self, state: State) -> None:
-        self.state = state
+    """Each level of refinement has more waves of Ψ, and finer meshes for it."""
+
+    def __init__(self, state: State, level: int = 0) -> None:
+        self.state, self.fineness = state, 1.4**level
         # Ψ has waves far beyond those of ψ: next to a 1/r origin their weights fall as l⁻⁶.
-        self.channels = max(33, state.mesh.channels)
+        self.channels = max(round(33 * 1.8**level), state.mesh.channels)
 
     @cached_property
     def _chi(self) -> Volume:
@@ -82,4 +84,4 @@ class WaveFunction:
         # Those ridges need no more points, however hard the core is.
         p = replace(p, soft=min(p.soft, q.soft), top=1.2 * p.top, stretch=p.stretch / 3)
         q = replace(q, soft=p.soft, top=1.2 * q.top, stretch=q.stretch / 3)
-        return p.with_step(step), q.with_step(step)
+        return p.with_step(step / self.fineness), q.with_step(step / self.fineness)

@@ -13,6 +13,7 @@ from tbsolve.mesh import Mesh
 from tbsolve.parallel import Team
 from tbsolve.problem import Problem
 from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
+from tbsolve.solver.cost import Forecast
 from tbsolve.solver.eigen import Eigensolver, Slepc
 from tbsolve.solver.petsc import Shell, Tally, logged
 from tbsolve.solver.plan import FORMULATIONS, LAST_LEVEL, Plan
@@ -36,7 +37,8 @@ class Ladder:
         self.problem, self.settings, self.team = problem, problem.settings, team
         self.console = console
         self.save: Callable[[Progress], None] | None = None
-        self.plan, self.tally = Plan(problem, dimer), Tally()
+        self.forecast = Forecast(console)
+        self.plan, self.tally = Plan(problem, dimer), Tally(self.forecast.check)
         self.setup_seconds = 0.0
         self.memory = 1e9 * (self.settings.memory or 0) or min(
             team.gather(available_bytes(team.ranks_on_node))
@@ -219,6 +221,7 @@ class Ladder:
         progress = self.progress
         self.console.progress(f"mesh {mesh}")
         self._save()
+        self.forecast.begin_level(len(progress.rungs))
         self._finder = RootFinder(self.branch(mesh, progress.design, progress.state), self._on_step)
         accuracy = min(self.settings.rtol / 100, 1e-7)
         shortfall = self._finder.approach(progress.distance, floor, 0.03 * sqrt(accuracy))

@@ -99,12 +99,16 @@ class Tally:
     applications = 0
     seconds = 0.0
 
+    def __init__(self, after_each: Callable[[], None] = lambda: None) -> None:
+        self.after_each = after_each
+
     @contextmanager
     def counting(self) -> Iterator[None]:
         start = perf_counter()
         yield
         self.seconds += perf_counter() - start
         self.applications += 1
+        self.after_each()
 
 
 class Shell:

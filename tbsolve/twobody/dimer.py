@@ -76,6 +76,8 @@ def _local_dimer(interaction: LocalInteraction) -> Dimer:
     zero = ZeroEnergy(interaction.rV, reach)
     inverse_a, r_eff = zero.parameters()
     a = _length(inverse_a, interaction.momentum)
+    if r_eff.error == inf:  # it diverges for a tail of 1/r⁵ or longer
+        r_eff = Value(inf, inf)
     energy, shape = Value(0.0, 0.0), zero.shape()
     # At infinite a the last level lies on the threshold.
     if zero.levels > (a.value == inf and inverse_a.value > 0):

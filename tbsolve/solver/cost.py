@@ -1,0 +1,50 @@
+"""Telling the user early that a run will be long, and what to do about it."""
+
+from time import perf_counter
+
+from tbsolve.console import Console
+from tbsolve.twobody.dimer import Dimer
+
+# A dimer with a smaller Δr/⟨r⟩ than this makes a nearly rigid trimer. Neon has 0.10, argon 0.03.
+_RIGID = 0.105
+# Such a trimer has partial waves up to about this over Δr/⟨r⟩.
+_WAVES = 2.5
+_PATIENCE_SECONDS = 20.0
+# A level costs at least twice as much as the one before, and an estimate needs three.
+_GROWTH, _LEVELS = 2.0, 3
+_REMEDY = (
+    "a larger -tb_rtol, a lower -tb_lmax or more ranks shorten it, and -tb_checkpoint lets "
+    "you stop and resume"
+)
+
+
+def warn_if_rigid(dimer: Dimer, console: Console) -> None:
+    if dimer.spread < _RIGID:
+        console.warn(
+            f"this trimer is nearly rigid: it has partial waves up to l = {_WAVES / dimer.spread:.0f}"
+            f" or so, and the Faddeev equations may take many minutes or fail; {_REMEDY}"
+        )
+
+
+class Forecast:
+    """Speaks up each time that the run has become four times as long."""
+
+    def __init__(self, console: Console) -> None:
+        self.console, self.next = console, perf_counter() + _PATIENCE_SECONDS
+        self.start = self.level_start = perf_counter()
+        self.levels_done = 0
+
+    def begin_level(self, levels_done: int) -> None:
+        self.level_start, self.levels_done = perf_counter(), levels_done
+
+    def check(self) -> None:
+        now = perf_counter()
+        if now < self.next:
+            return
+        self.next = now + 3 * (now - self.start)
+        levels = range(1, max(_LEVELS - self.levels_done, 2))
+        left = (now - self.level_start) * sum(_GROWTH**n for n in levels)
+        self.console.warn(
+            f"this is a costly problem: after {now - self.start:.0f} s, the finer meshes may "
+            f"take {max(left / 60, 1):.0f} min or more; {_REMEDY}"
+        )
