@@ -5,28 +5,12 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
+from tbsolve import cgroups
+
 
 def _kibibytes(file: str, key: str) -> float:
     lines = Path(file).read_text().splitlines()
     return 1024.0 * next(int(line.split()[1]) for line in lines if line.startswith(key))
-
-
-def cgroup_limit(
-    root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")
-) -> float:
-    """The tightest limit on this process's control group and its parents, in version 1 or 2."""
-    limits = [float("inf")]
-    with suppress(OSError):
-        for line in own.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if controllers not in ("", "memory"):
-                continue
-            group = Path(name.lstrip("/"))
-            for folder in (group, *group.parents):
-                file = "memory.limit_in_bytes" if controllers else "memory.max"
-                with suppress(OSError, ValueError):
-                    limits.append(int((root / controllers / folder / file).read_text()))
-    return min(limits)
 
 
 def available_bytes(ranks_on_node: int) -> float:
@@ -38,7 +22,7 @@ def available_bytes(ranks_on_node: int) -> float:
         resident, mapped, data = (
             _kibibytes("/proc/self/status", key) for key in ("VmRSS", "VmSize", "VmData")
         )
-    shares = [free / ranks_on_node, cgroup_limit() / ranks_on_node - resident]
+    shares = [free / ranks_on_node, cgroups.memory_limit() / ranks_on_node - resident]
     for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
         limit = resource.getrlimit(kind)[0]
         if limit != resource.RLIM_INFINITY:

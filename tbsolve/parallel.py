@@ -1,25 +1,24 @@
 """Ranks and threads. Without a communicator nothing here touches MPI."""
 
 import os
+import pickle
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
+from tbsolve import cores, launcher
 from tbsolve.errors import TbsolveError
 
 T = TypeVar("T")
 
-
-def usable_cores() -> int:
-    """The cores that the affinity mask and the container's quota leave to this process."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, min(cores or 1, int(quota) // int(period)))
-    return cores or 1
+# MPI counts the bytes of a message in 31 bits; this leaves room for pickle's wrapping.
+_MESSAGE_BYTES = 1 << 30
+_THREAD_NAME = "tbsolve-team"
 
 
 def split(count: int, parts: int) -> list[slice]:
@@ -29,7 +28,15 @@ def split(count: int, parts: int) -> list[slice]:
 
 @cache
 def _pool(workers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers)
+    return ThreadPoolExecutor(workers, _THREAD_NAME)
+
+
+# A forked child has none of the threads, and would wait for them for ever.
+os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def in_team_thread() -> bool:
+    return threading.current_thread().name.startswith(_THREAD_NAME)
 
 
 class Team:
@@ -40,28 +47,40 @@ class Team:
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
         node = os.uname().nodename
-        self.ranks_on_node = self.gather(node).count(node)
-        self.threads = threads or self._free_threads()
-
-    def _free_threads(self) -> int:
-        # Other communicators of the same job need their cores too.
-        launched = os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE", os.environ.get("MPI_LOCALNRANKS"))
-        threads = max(1, usable_cores() // max(self.ranks_on_node, int(launched or 1)))
-        limit = os.environ.get("OMP_NUM_THREADS", "")
-        return min(threads, max(1, int(limit))) if limit.isdecimal() else threads
+        masks = [mask for name, mask in self.gather((node, cores.affinity())) if name == node]
+        # The job's ranks outside this communicator need their cores and memory too.
+        self.ranks_on_node = max(len(masks), launcher.launched_on_node())
+        self.threads = threads or cores.free_threads(masks, self.ranks_on_node)
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value, on every rank."""
-        return [value] if self.size == 1 else self.comm.allgather(value)
+        if self.size == 1:
+            return [value]
+        pickles = self.comm.allgather(_pickle_within(value, _MESSAGE_BYTES // self.size))
+        return [
+            pickle.loads(pickled) if pickled else self._broadcast(value, rank)
+            for rank, pickled in enumerate(pickles)
+        ]
+
+    def _broadcast(self, value: T, root: int) -> T:
+        """Unlike the communicator's own, for a value of any size."""
+        from mpi4py.util import pkl5
+
+        return pkl5.Intracomm(self.comm).bcast(value, root)
 
     def sum(self, value: Any) -> Any:
         """The sum over ranks, with the same bits on each, so that all take the same branches."""
-        return value if self.size == 1 else self.comm.bcast(self.comm.reduce(value))
+        if self.size == 1:
+            return value
+        if isinstance(value, np.ndarray) and value.nbytes > _MESSAGE_BYTES:
+            halves = np.array_split(value.ravel(), 2)
+            return np.concatenate([self.sum(half) for half in halves]).reshape(value.shape)
+        return self.comm.bcast(self.comm.reduce(value))
 
     def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
         """Runs on this rank's threads; the function must not communicate."""
         items = list(items)
-        if self.threads == 1 or len(items) < 2:
+        if self.threads == 1 or len(items) < 2 or in_team_thread():
             return [function(item) for item in items]
         return list(_pool(self.threads).map(function, items))
 
@@ -90,4 +109,9 @@ class Team:
         """Calls the function on rank 0, and shares its value or its expected error."""
         with self.agreeing():
             value: Any = function() if self.rank == 0 else None
-        return value if self.size == 1 else self.comm.bcast(value)
+        return value if self.size == 1 else self._broadcast(value, 0)
+
+
+def _pickle_within(value: Any, limit: int) -> bytes | None:
+    pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    return pickled if len(pickled) <= limit else None

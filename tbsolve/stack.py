@@ -1,45 +1,17 @@
 """Starting MPI and PETSc, with a useful message where they are unusable."""
 
+import atexit
 import ctypes
-import os
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from tbsolve import __version__
+from tbsolve import __version__, launcher
+from tbsolve.bindings import importing
 from tbsolve.errors import InputError, TbsolveError
-
-_ADVICE = "run `make setup` in the checkout, or see docs/install.md"
-# Each launcher's name for the number of processes and for this one's rank.
-_LAUNCHERS = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
-
-
-def launch() -> tuple[int, int]:
-    """The size and the rank that a launcher announces, before MPI has started."""
-    for size, rank in _LAUNCHERS:
-        if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
-            return int(os.environ[size]), int(os.environ[rank])
-    return 1, 0
-
-
-@contextmanager
-def _importing(package: str) -> Iterator[None]:
-    try:
-        yield
-    except (ImportError, ValueError, RuntimeError, OSError) as error:
-        cause = (str(error).strip().splitlines() or [type(error).__name__])[0]
-        if any(word in str(error) for word in ("numpy", "NumPy", "_ARRAY_API")):
-            raise TbsolveError(
-                f"{package} was built for another major version of NumPy ({cause}); install "
-                f"the one that it needs, such as 'numpy<2', or {_ADVICE}"
-            ) from None
-        raise TbsolveError(f"{package} cannot be imported ({cause}); {_ADVICE}") from None
+from tbsolve.launcher import launch
 
 
 def mpi_library() -> str:
@@ -48,32 +20,81 @@ def mpi_library() -> str:
     return str(MPI.Get_library_version().split(",")[0].splitlines()[0])
 
 
-def world() -> Any:
-    """Starts MPI if need be, and returns its world communicator."""
-    with _importing("mpi4py"):
+def _start_mpi() -> Any:
+    hiding = launcher.is_independent() and "mpi4py.MPI" not in sys.modules
+    with importing("mpi4py"), launcher.job_hidden() if hiding else nullcontext():
         from mpi4py import MPI
+    if MPI.COMM_WORLD.size == 1:
+        launcher.forget_own_job()
+    return MPI
+
+
+def world() -> Any:
+    """Starts MPI if need be, and returns the communicator of all who solve together."""
+    MPI = _start_mpi()
+    if launcher.is_independent():
+        return MPI.COMM_SELF
     if launch()[0] > 1 and MPI.COMM_WORLD.size == 1:
         raise InputError(
             f"{launch()[0]} processes were launched, but MPI sees each alone: the launcher belongs "
-            f"to another MPI. Use the mpiexec of {mpi_library()}, or srun --mpi=pmix"
+            f"to another MPI, or to none. For one shared run, use the mpiexec of {mpi_library()}, "
+            f"or srun --mpi=pmix. For separate runs, each with its own output files, set "
+            f"{launcher.INDEPENDENT}=1"
         )
     return MPI.COMM_WORLD
 
 
-def start_petsc(arguments: Sequence[str] = ()) -> None:
-    """Does nothing but check the build if PETSc runs already."""
-    size = world().size
-    with _importing("petsc4py"):
+def communicator(comm: Any) -> Any:
+    """The mpi4py communicator for what a caller gave: one of mpi4py or PETSc, or None."""
+    if comm is None:
+        return world()
+    MPI = _start_mpi()
+    if comm and hasattr(comm, "tompi4py"):
+        comm = comm.tompi4py()
+    if not (isinstance(comm, MPI.Intracomm) and comm):
+        raise InputError("comm must be an mpi4py or PETSc communicator that holds this rank")
+    return world() if comm == MPI.COMM_WORLD else comm
+
+
+def start_petsc(arguments: Sequence[str] = (), comm: Any = None) -> None:
+    """Waits only for the ranks of `comm`. If PETSc runs already, this just checks the build."""
+    comm, MPI = communicator(comm), _start_mpi()
+    running = _petsc_runs()
+    together = comm.size == MPI.COMM_WORLD.size and not any(comm.allgather(running))
+    with importing("petsc4py"):
         import petsc4py
 
         # PETSc's signal handler would answer a closed pipe or SIGTERM with a crash report.
-        petsc4py.init(["tbsolve", "-no_signal_handler", *arguments])
+        words = ["tbsolve", "-no_signal_handler", *arguments]
+        petsc4py.init(words, comm=None if together or running else MPI.COMM_SELF)
         from petsc4py import PETSc
-    with _importing("slepc4py"):
+    with importing("slepc4py"):
         from slepc4py import SLEPc  # noqa: F401 (importing initialises it)
     import numpy as np
 
-    check_build(np.dtype(PETSc.ScalarType).name, _has_mpi(PETSc) and PETSc.COMM_WORLD.size == size)
+    same_world = not together or PETSc.COMM_WORLD.size == comm.size
+    check_build(np.dtype(PETSc.ScalarType).name, _has_mpi(PETSc) and same_world)
+    if not together and not running:
+        # The program's own PETSc.COMM_WORLD must hold all ranks, but PETSc has to end as it
+        # began, alone: other ranks may never start it.
+        _set_petsc_world(MPI.COMM_WORLD)
+        atexit.register(_set_petsc_world, MPI.COMM_SELF)
+
+
+def _petsc_runs() -> bool:
+    PETSc = sys.modules.get("petsc4py.PETSc")
+    return PETSc is not None and bool(PETSc.Sys.isInitialized())
+
+
+def _set_petsc_world(comm: Any) -> None:
+    import petsc4py
+    from mpi4py import MPI
+    from petsc4py import PETSc
+
+    variable = ctypes.c_char.in_dll(ctypes.CDLL(PETSc.__file__), "PETSC_COMM_WORLD")
+    ctypes.memmove(ctypes.addressof(variable), MPI._addressof(comm), MPI._sizeof(comm))
+    if _petsc_runs():
+        petsc4py.init()  # only renews petsc4py's copy of the variable
 
 
 def _has_mpi(PETSc: Any) -> bool:
@@ -90,7 +111,7 @@ def check_build(scalar: str, has_mpi: bool) -> None:
     if not has_mpi:
         raise TbsolveError(
             "this PETSc was built without MPI, or with another one than mpi4py; "
-            f"put mpicc on PATH and build it again: {_ADVICE}"
+            "put the mpicc of mpi4py's MPI on PATH, and build PETSc and petsc4py again"
         )
 
 

@@ -18,7 +18,6 @@ THOROUGH = bool(os.environ.get("THOROUGH"))
 """`make test-thorough` runs the costly tests at full length."""
 
 ROOT = Path(__file__).parent.parent
-# Taken before this process starts MPI, whose variables would stop a child's mpiexec.
 ENVIRONMENT = {
     k: v for k, v in os.environ.items() if not k.startswith(("PETSC_OPTIONS", "NUMBA_CACHE_DIR"))
 } | {
@@ -31,6 +30,9 @@ ENVIRONMENT = {
     # Open MPI otherwise waits a second or two before it ends a failed job.
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
 }
+
+AS_USERS = dict.fromkeys(name for name in ENVIRONMENT if name.startswith(("OMP", "PRTE_")))
+"""An `env` without the variables that this suite sets."""
 
 
 class Run(NamedTuple):
@@ -59,7 +61,7 @@ class Shell:
         return subprocess.Popen(
             [*launcher, sys.executable, *program, *words],
             cwd=self.folder,
-            env=ENVIRONMENT | (env or {}),
+            env={k: v for k, v in (ENVIRONMENT | (env or {})).items() if v is not None},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -76,8 +78,8 @@ class Shell:
             pytest.fail(f"{process.args} hangs")
         return Run(process.returncode, out, err)
 
-    def __call__(self, *arguments, **options):
-        return self.finish(self.start(*arguments, **options))
+    def __call__(self, *arguments, timeout=120, **options):
+        return self.finish(self.start(*arguments, **options), timeout)
 
     def python(self, code, **options):
         return self(program=("-c", code), **options)

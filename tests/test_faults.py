@@ -15,7 +15,6 @@ from helpers import QUICK
 
 import tbsolve
 from tbsolve import stack
-from tbsolve.memory import cgroup_limit
 
 LONG = "-tb_potential lm2m2 -tb_state 1 -tb_rtol 1e-9 -tb_checkpoint run.h5"
 CHECKPOINTED = "-tb_lmax 4 -tb_rtol 1e-8 -tb_checkpoint run.h5"
@@ -211,25 +210,9 @@ def test_refinement_that_runs_out_of_memory_keeps_its_best_value():
 
 
 @pytest.mark.parametrize(
-    ("membership", "file"),
-    [
-        ("0::/job/step", "job/memory.max"),
-        ("4:memory:/job/step", "memory/job/memory.limit_in_bytes"),
-    ],
-)
-def test_limit_of_a_parent_cgroup_counts(tmp_path, membership, file):
-    (tmp_path / "own").write_text(f"1:cpu:/\n{membership}\n")
-    limit = tmp_path / file
-    (limit.parent / "step").mkdir(parents=True)
-    limit.write_text("1000000\n")
-    (limit.parent / "step" / limit.name).write_text("max\n")
-    assert cgroup_limit(tmp_path, tmp_path / "own") == 1000000
-
-
-@pytest.mark.parametrize(
     ("error", "message"),
     [
-        ("ImportError('libpetsc.so: cannot open')", "make setup"),
+        ("ImportError('libpetsc.so: cannot open')", "LD_LIBRARY_PATH"),
         ("ValueError('numpy.dtype size changed')", "another major version of NumPy"),
     ],
 )

@@ -5,6 +5,7 @@ from math import inf
 from typing import Any
 
 from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
+from tbsolve.parallel import Team
 from tbsolve.report import cell
 from tbsolve.result import Result
 from tbsolve.run import Runner
@@ -18,14 +19,22 @@ _NUMERIC = (
     "pmax", "qmax", "energy_guess", "threads", "memory",
 )  # fmt: skip
 _NAMED = ("potential", "formulation", "kernel", "eigensolver")
+# These change only the cost or the start, which a start from the last point would hide.
+_FROM_SCRATCH = ("energy_guess", "threads", "memory", "eigensolver")
 _ROW = "{:>14}  {:>18}  {:>9}  {:>16}  {:>14}  {}"
 
 
+def _scanned(settings: Settings) -> tuple[str, str]:
+    """The option's name and entry. NAME:2 stands for the second entry of a list."""
+    name, _, entry = str(settings.scan_parameter).lower().removeprefix("tb_").partition(":")
+    return name, entry
+
+
 def _points(settings: Settings) -> list[tuple[float | str, Settings]]:
-    """Each value with its settings. NAME:2 stands for the second entry of a list."""
+    """Each value with its settings."""
     if not settings.scan_parameter or not settings.scan_values:
         raise InputError("tbsolve scan needs -tb_scan_parameter NAME and -tb_scan_values a,b,...")
-    name, _, entry = settings.scan_parameter.lower().removeprefix("tb_").partition(":")
+    name, entry = _scanned(settings)
     if name not in (*_NUMERIC, *_NAMED) or (entry and name not in _LISTS):
         raise InputError(
             f"-tb_scan_parameter {settings.scan_parameter}: must be a numeric option or one of "
@@ -49,6 +58,8 @@ def _solve(
 ) -> tuple[dict[str, Any], Result | None]:
     # Another state is no neighbour: the eigensolver would start orthogonal to its goal.
     near = last and (last.state, last.potential) == (settings.state, settings.potential)
+    near = near and _scanned(settings)[0] not in _FROM_SCRATCH
+    runner = replace(runner, team=Team(runner.team.comm, settings.threads))
     try:
         result, failure = runner.best_effort(settings, last if near else None)
     except (NoBoundState, NotConverged) as error:
@@ -129,11 +140,15 @@ def run(runner: Runner, settings: Settings) -> None:
 
 
 def _row(record: dict[str, Any]) -> str:
+    # JSON has null for an infinite length, and no key for one that was not computed.
+    length = record.get("scattering_length")
+    if length is None and "scattering_length" in record:
+        length = inf
     return _ROW.format(
         record["scan_value"],
         cell(record["E3"], "#.11g"),
         cell(record["error_estimate"], ".1e"),
         cell(record["E2"], "#.9g"),
-        cell(record.get("scattering_length"), "#.7g"),
+        cell(length, "#.7g"),
         "" if record["status"] == "ok" else record["status"],
     ).rstrip()

@@ -1,72 +1,56 @@
 """Compilation with numba, cached wherever a folder can be written."""
 
-import copy
 import os
-import pickle
 import stat
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
+
+from tbsolve.numerics.kernel_cache import KernelCache
 
 # Callers hand in all arrays, so numba's runtime is left out: it would count references in
 # the loops, and be compiled anew by every process.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is left to the user's own functions: SIMD kernels have no Python form."""
+    with global_compiler_lock:
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = disabled
+
+
+def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+    with _jit_enabled():
+        dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    dispatcher.compile = _jit_enabled()(dispatcher.compile)
+    return dispatcher
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper of compiled functions."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
-        function
-    )
-
-
-class _Cache(FunctionCache):
-    """numba's cache, made quick to read and harmless if it fails."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        found = self._read(signature, context)
-        if found is None and "NUMBA_CACHE_DIR" not in os.environ:
-            return self._in_package()._read(signature, context)
-        return found
-
-    def _in_package(self) -> "_Cache":
-        """What was compiled ahead in a read-only installation, which numba passes over."""
-        cache, folder = copy.copy(self), Path(self._py_func.__code__.co_filename).parent
-        cache._cache_file = IndexDataCacheFile(
-            folder / "__pycache__", self._impl.filename_base, self._impl.locator.get_source_stamp()
-        )
-        return cache
-
-    def _read(self, signature: Any, context: Any) -> Any:
-        # numba would first import all of its implementations, and SciPy: a quarter of a
-        # second that finished machine code has no use for.
-        try:
-            return self._load_overload(signature, context)
-        except (AttributeError, TypeError):
-            return super().load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(signature, result)
+    return _dispatcher(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compiles on first use. numba raises where it cannot cache, as in a read-only image."""
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = _dispatcher(function)
     with suppress(RuntimeError, OSError):
         try:
-            dispatcher._cache = _Cache(function)
+            dispatcher._cache = KernelCache(function)
         except RuntimeError:
             numba.config.CACHE_DIR = str(_private_folder())
-            dispatcher._cache = _Cache(function)
+            dispatcher._cache = KernelCache(function)
     return dispatcher
 
 

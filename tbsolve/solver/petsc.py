@@ -38,9 +38,9 @@ def options_set(options: Mapping[str, Any]) -> Iterator[None]:
     """Puts options into PETSc's database for a while."""
     database = PETSc.Options()
     before = {name: database.getString(name) for name in options if database.hasName(name)}
-    for name, value in options.items():
-        database.setValue(name, None if value is True else value)
     try:
+        for name, value in options.items():
+            database.setValue(name, None if value is True else value)
         yield
     finally:
         for name in options:

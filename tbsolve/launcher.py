@@ -1,0 +1,78 @@
+"""What mpiexec or srun has told this process through its environment."""
+
+import ctypes
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count, takewhile
+
+INDEPENDENT = "TBSOLVE_INDEPENDENT"
+# Each launcher's name for the number of processes and for this one's rank.
+_SIZE_AND_RANK = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+# Open MPI's and MPICH's names for the number of processes on this node.
+_LOCAL_SIZES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
+# Variables that begin like this tell a starting MPI which job to join.
+_JOB_PREFIXES = (
+    "SLURM_", "PMI_", "PMIX_", "OMPI_COMM_", "OMPI_APP_", "OMPI_MCA_orte_", "OMPI_MCA_ess_base_",
+)  # fmt: skip
+_JOB_NAMES = ("OMPI_MCA_ess", "OMPI_MCA_pmix")
+
+
+def is_independent() -> bool:
+    """Whether this process is no rank of a job, whatever its environment announces."""
+    multiprocessing = sys.modules.get("multiprocessing")
+    is_worker = multiprocessing is not None and multiprocessing.parent_process() is not None
+    return is_worker or os.environ.get(INDEPENDENT, "").lower() not in ("", "0", "false", "no")
+
+
+def launch() -> tuple[int, int]:
+    """The size and the rank that a launcher announces, before MPI has started."""
+    if not is_independent():
+        for size, rank in _SIZE_AND_RANK:
+            if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
+                return int(os.environ[size]), int(os.environ[rank])
+    return 1, 0
+
+
+def launched_on_node() -> int:
+    """How many processes the launcher has started on this node, ranks of one job or not."""
+    for name in _LOCAL_SIZES:
+        if os.environ.get(name, "").isdecimal():
+            return int(os.environ[name])
+    # Slurm writes 4(x2),3 for four tasks on each of two nodes and three on the third.
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    tasks = [int(number) for number, nodes in runs for _ in range(int(nodes or 1))]
+    node = os.environ.get("SLURM_NODEID", "")
+    return tasks[int(node)] if node.isdecimal() and int(node) < len(tasks) else 1
+
+
+def _names_a_job(variable: str) -> bool:
+    return variable in _JOB_NAMES or variable.startswith(_JOB_PREFIXES)
+
+
+@contextmanager
+def job_hidden() -> Iterator[None]:
+    """An MPI that starts in this block finds no job to join."""
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if _names_a_job(name)}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+
+
+def forget_own_job() -> None:
+    """Unsets what a lone MPI has set behind Python's back as it started.
+
+    Child processes would inherit it: mpiexec then refuses to run, and MPI joins the wrong job.
+    """
+    environ = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
+    entries = list(takewhile(bool, (environ[n] for n in count())))
+    for name in (os.fsdecode(entry).partition("=")[0] for entry in entries):
+        if _names_a_job(name) and name not in os.environ:
+            os.unsetenv(name)
