@@ -64,9 +64,11 @@ def start_petsc(arguments: Sequence[str] = (), comm: Any = None) -> None:
     with importing("petsc4py"):
         import petsc4py
 
-        # PETSc's signal handler would answer a closed pipe or SIGTERM with a crash report.
-        words = ["tbsolve", "-no_signal_handler", *arguments]
-        petsc4py.init(words, comm=None if together or running else MPI.COMM_SELF)
+        # Each call adds a collective clean-up at exit, so ranks must not differ in their number.
+        if not running:
+            # PETSc's signal handler would answer a closed pipe or SIGTERM with a crash report.
+            words = ["tbsolve", "-no_signal_handler", *arguments]
+            petsc4py.init(words, comm=None if together else MPI.COMM_SELF)
         from petsc4py import PETSc
     with importing("slepc4py"):
         from slepc4py import SLEPc  # noqa: F401 (importing initialises it)

@@ -25,7 +25,7 @@ SLURM |= {"SLURM_NODELIST": "localhost", "SLURM_NODEID": "0", "SLURM_STEP_TASKS_
 
 def numbers(cli, code, **options):
     (cli.folder / "script.py").write_text(PREAMBLE + code)
-    run = cli(program=("script.py",), timeout=60, **options)
+    run = cli(program=("script.py",), timeout=40, **options)
     assert run.code == 0, run.err
     return [float(word) for word in run.out.split()]
 
@@ -59,13 +59,15 @@ if world.rank == 1:
     assert numbers(cli, code, ranks=3) == [MT_V, MT_V, MT_V, 3, 3]
 
 
-def test_a_rank_that_never_solves_holds_up_nobody(cli):
-    code = """
+@pytest.mark.parametrize("start", ["", "from petsc4py import PETSc"])
+def test_a_rank_that_never_solves_holds_up_nobody(cli, start):
+    code = f"""
 from mpi4py import MPI
+{start}
 if MPI.COMM_WORLD.rank == 0:
-    print(energy(comm=MPI.COMM_SELF))
+    print(energy(comm=MPI.COMM_SELF), energy(comm=MPI.COMM_SELF))
 """
-    assert numbers(cli, code, ranks=2) == [MT_V]
+    assert numbers(cli, code, ranks=2) == [MT_V, MT_V]
 
 
 def test_threads_keep_their_options_and_mpiexec_starts_after_a_solve(cli):
@@ -75,7 +77,7 @@ def is_as_asked(eps_type):
     options = {"eps_type": eps_type} if eps_type else {}
     return tbsolve.solve(lmax=0, rtol=1e-4, **options).eps_type == (eps_type or "krylovschur")
 with ThreadPoolExecutor(3) as pool:
-    print(sum(pool.map(is_as_asked, ["arnoldi", None, "subspace"] * 3)), flush=True)
+    print(sum(pool.map(is_as_asked, ["arnoldi", None, "gd"] * 3)), flush=True)
 flags = ["--allow-run-as-root", "--oversubscribe"]
 subprocess.run(["mpiexec", *flags, "-n", "2", "echo", "1"], check=True)
 """
