@@ -71,7 +71,11 @@ def start_petsc(arguments: Sequence[str] = (), comm: Any = None) -> None:
             petsc4py.init(words, comm=None if together else MPI.COMM_SELF)
         from petsc4py import PETSc
     with importing("slepc4py"):
-        from slepc4py import SLEPc  # noqa: F401 (importing initialises it)
+        from slepc4py.lib import ImportSLEPc
+
+        # Importing slepc4py.SLEPc would initialise petsc4py once more, on these ranks only.
+        if "slepc4py.SLEPc" not in sys.modules:
+            ImportSLEPc()._initialize()
     import numpy as np
 
     same_world = not together or PETSc.COMM_WORLD.size == comm.size
