@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tbsolve import values
+from tbsolve import stack, values
 from tbsolve.errors import InputError
 from tbsolve.formulations.jacobi import partial_waves
 from tbsolve.numerics.arrays import Array
 from tbsolve.parallel import Team
 from tbsolve.settings import parse_option
 from tbsolve.state import State
+from tbsolve.turns import turn
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.separable import SeparableInteraction
 
@@ -134,11 +135,11 @@ class Result:
         """Fills `momentum`, `coordinate` and `curves` without solving again."""
         from threadpoolctl import threadpool_limits
 
-        with threadpool_limits(1, "blas"):
+        with turn(), threadpool_limits(1, "blas"):
             self._observe(
                 parse_option("observables", observables),
                 parse_option("transform", transform),
-                Team(comm),
+                Team(None if comm is None else stack.communicator(comm)),
             )
 
     def _observe(self, observables: str, transform: str, team: Team) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from tbsolve.memory import available_bytes
 from tbsolve.numerics.arrays import Array
 from tbsolve.observables import coordinate
 from tbsolve.observables.momentum import MomentumSpace
@@ -13,7 +14,8 @@ from tbsolve.twobody.interaction import Interaction
 
 # Each level takes about five times the time and the memory of the one before.
 _LAST_LEVEL = 2
-_MOST_POINTS = 4e7
+_MOST_POINTS = 7e7
+_BYTES_PER_POINT = 40
 _NORM_TOLERANCE = 2e-6
 # What is lost of the norm lies far out, so radii lose more. Set by benchmarks/sweep.py.
 _PER_LOST_NORM = 8.0
@@ -39,6 +41,8 @@ def observe(
 ) -> Observables:
     """Without a transform, in momentum space alone. The last two energies are in the user's units."""
     tolerance = max(_NORM_TOLERANCE, energy_error / distance)
+    memory = min(team.gather(available_bytes(team.ranks_on_node)))
+    most_points = min(_MOST_POINTS, memory / _BYTES_PER_POINT)
     for level in range(_LAST_LEVEL + 1):
         space = MomentumSpace(WaveFunction(state, level), team)
         found = Observables(space.summary(interaction, hbar2m), curves=space.curves())
@@ -48,8 +52,10 @@ def observe(
             found.coordinate["transform"] = transform
             found.curves |= coordinate.curves(spatial)
         # The direct route has a fixed rule in the angle, which further levels would not help.
-        norm = found.coordinate["norm"] if found.coordinate and transform == "bessel" else space.norm
-        if abs(norm - 1) < tolerance or 5 * space.points > _MOST_POINTS:
+        norm = (
+            found.coordinate["norm"] if found.coordinate and transform == "bessel" else space.norm
+        )
+        if abs(norm - 1) < tolerance or 5 * space.points > most_points:
             break
     _add_errors(found, (energy_error + found.momentum["residual"] * (not energy_error)) / distance)
     return found

@@ -224,7 +224,11 @@ class Ladder:
         self.forecast.begin_level(len(progress.rungs))
         self._finder = RootFinder(self.branch(mesh, progress.design, progress.state), self._on_step)
         accuracy = min(self.settings.rtol / 100, 1e-7)
-        shortfall = self._finder.approach(progress.distance, floor, 0.03 * sqrt(accuracy))
+        distance, last = progress.distance, progress.rungs[-1].energy if progress.rungs else None
+        # A mesh for a deep state misplaces a shallow threshold, so there E is the better guide.
+        if last and self._best and distance > -self.plan.dimer.threshold:
+            distance = self._finder.threshold - self._best.energy
+        shortfall = self._finder.approach(distance, floor, 0.03 * sqrt(accuracy))
         return shortfall or self._finder.converge(accuracy)
 
     def branch(self, mesh: Mesh, design: float, warm: State | None) -> Branch:

@@ -71,8 +71,7 @@ class RootFinder:
                 step = (found.eta - 1) * abs(found.eta) / (found.slope * exp(x))
                 if abs(step) < _NEWTON_BASIN and abs(found.eta - 1) < 0.2:
                     return None
-                # Downwards in energy, a step in the binding momentum overshoots less.
-                step = 2 * log(1 + step / 2) if step > 0 else step if found.eta > 0.3 else -2
+                step = self._downwards(step) if step > 0 else step if found.eta > 0.3 else -2
                 step = max(-_LONGEST_STEP, min(_LONGEST_STEP, step))
             shallow, deep = (x, deep) if step > 0 else (shallow, x)
             if deep <= lowest:
@@ -85,6 +84,14 @@ class RootFinder:
                 break
             x = max(x + step if shallow < x + 1.01 * step < deep else (shallow + deep) / 2, lowest)
         raise SpuriousSpectrum("no physical eigenvalue crosses 1 smoothly on this mesh")
+
+    def _downwards(self, step: float) -> float:
+        """A step that does not overshoot, since below the root a hard core hides the state.
+
+        1/η is linear in the binding momentum for a shallow dimer, and in E for a deep one.
+        """
+        power = max(1, 2 - 3 * self.threshold / self._energy(self.x))
+        return power * log(1 + step / power)
 
     def converge(self, rtol: float, tolerance: float | None = None) -> Root:
         """From within Newton's basin to an energy that is good to rtol.

@@ -12,8 +12,8 @@ from tbsolve.twobody.survey import Extent
 
 # The wall's ceiling, in units of V at the core's edge. Its bias falls as 1/ceiling, so by more
 # than half on each level; from about 1e7 on, rounding errors would take over.
-_FIRST_CEILING = 40.0
-_CEILING_GROWTH = 2.5
+_FIRST_CEILING = 2.0
+_CEILING_GROWTH = 4.0
 _HIGHEST_CEILING = 2e5
 
 # The state's WKB exponent at the radius where V has faded to one half.
