@@ -20,7 +20,7 @@ _ORDER = 12
 
 
 def find_breaks(function: Callable[[Array], Array], scale: float) -> Array:
-    """Momenta that cut the function into smooth pieces, the sharpest first; none if it is smooth."""
+    """Momenta that cut the function into smooth pieces, the sharpest first; there may be none."""
     edges = np.log(scale) + np.arange(-7, 7.1, 0.5) + 0.1234
     size = np.abs(function(np.exp(np.linspace(edges[0], edges[-1], 500)))).max() or 1
     edges = fit_panels(lambda y: function(np.exp(y)) / size, edges, 1e-13).edges

@@ -39,7 +39,7 @@ def observe(
     energy_error: float,
     team: Team,
 ) -> Observables:
-    """Without a transform, in momentum space alone. The last two energies are in the user's units."""
+    """Without a transform, in momentum space alone. `distance` and the error have units."""
     tolerance = max(_NORM_TOLERANCE, energy_error / distance)
     memory = min(team.gather(available_bytes(team.ranks_on_node)))
     most_points = min(_MOST_POINTS, memory / _BYTES_PER_POINT)

@@ -21,8 +21,8 @@ _REMEDY = (
 def warn_if_rigid(dimer: Dimer, console: Console) -> None:
     if dimer.spread < _RIGID:
         console.warn(
-            f"this trimer is nearly rigid: it has partial waves up to l = {_WAVES / dimer.spread:.0f}"
-            f" or so, and the Faddeev equations may take many minutes or fail; {_REMEDY}"
+            f"this trimer is nearly rigid: it has waves up to about l = {_WAVES / dimer.spread:.0f}"
+            f", and the Faddeev equations may take many minutes or fail; {_REMEDY}"
         )
 
 

@@ -42,7 +42,8 @@ def lmax_error(ladder: Ladder, state: State) -> float | None:
         Console(ladder.team.rank, quiet_seconds=math.inf),
     )
     wider.tally = ladder.tally
-    first = wider.start().level
+    # High waves live at high momenta.
+    first = max(wider.start().level, min(lmax // 12, 4))
     # A shallow state may be missing on the coarsest mesh.
     for level in (first, first + 2):
         try:
@@ -67,6 +68,7 @@ def _shift(ladder: Ladder, level: int, distance: float, state: State) -> float |
             finder.branch.shell.close()
 
     mesh = ladder.plan.mesh(level, distance)
+    mesh = replace(mesh, nx=max(mesh.nx, 2 * mesh.channels))
     few = near_root(replace(mesh, channels=state.mesh.channels), distance, state)
     many = few and near_root(mesh, few.root().distance, few.state())
     if not (few and many):

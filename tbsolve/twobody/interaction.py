@@ -38,7 +38,7 @@ class Interaction(ABC):
         return self
 
     def on_level(self, level: int, distance: float) -> "Interaction":
-        """With the cuts that a mesh needs. They recede with the level, so the estimate sees them."""
+        """With the cuts that a mesh needs. They recede with the level: the estimate sees them."""
         return self
 
     def aligned(self, grid: Grid) -> Grid:
