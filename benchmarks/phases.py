@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 from tbsolve.formulations.kernel import Kernel
 from tbsolve.numerics.simd import LANES
 from tbsolve.numerics.stencils import WIDTH
-from tbsolve.parallel import Team
-from tbsolve.problem import make_problem
-from tbsolve.settings import Settings
+from tbsolve.problem.problem import make_problem
+from tbsolve.problem.settings import Settings
+from tbsolve.runtime.parallel import Team
 from tbsolve.solver.plan import FORMULATIONS, Plan
 from tbsolve.twobody.dimer import solve_dimer
 

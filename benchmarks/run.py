@@ -144,8 +144,8 @@ def scaling():
 
 def planned_bytes(size, ranks):
     """What tbsolve expects one rank to need, tables included, and Python's own share not."""
-    from tbsolve.problem import make_problem
-    from tbsolve.settings import Settings
+    from tbsolve.problem.problem import make_problem
+    from tbsolve.problem.settings import Settings
     from tbsolve.solver.plan import Plan
     from tbsolve.twobody.dimer import solve_dimer
 

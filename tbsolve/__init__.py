@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
+from tbsolve.runtime.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from tbsolve.api import load, solve
     from tbsolve.potentials.kinds import LocalPotential, NonlocalPotential, SeparablePotential
-    from tbsolve.result import Result
+    from tbsolve.results.result import Result
 
-__version__ = "0.1.0"
 __all__ = [
     "InputError",
     "LocalPotential",

@@ -1,3 +1,3 @@
-from tbsolve.cli import main
+from tbsolve.cli.main import main
 
 main()

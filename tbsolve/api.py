@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from tbsolve import stack, values
-from tbsolve.console import Console
-from tbsolve.parallel import Team
-from tbsolve.result import Result
-from tbsolve.settings import Settings
-from tbsolve.turns import turn
+from tbsolve.inputs import values
+from tbsolve.problem.settings import Settings
+from tbsolve.results.result import Result
+from tbsolve.runtime import stack
+from tbsolve.runtime.console import Console
+from tbsolve.runtime.parallel import Team
+from tbsolve.runtime.turns import turn
 
 if TYPE_CHECKING:
     from tbsolve.run import Runner
@@ -53,6 +54,6 @@ def _runner(comm: Any, settings: Settings, petsc_options: Mapping[str, Any]) -> 
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Reads a stored result, without starting PETSc or MPI."""
-    from tbsolve.storage.results import read_result
+    from tbsolve.results.storage.results import read_result
 
     return read_result(values.path(path))

@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tbsolve.result import Result
+    from tbsolve.results.result import Result
 
 
 class TbsolveError(Exception):

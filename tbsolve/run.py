@@ -8,15 +8,18 @@ from functools import partial
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from tbsolve import stack
-from tbsolve.console import Console
 from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.numerics.jit import announcing_compilation
-from tbsolve.parallel import Team
-from tbsolve.problem import Problem, make_problem
-from tbsolve.report import summary
-from tbsolve.result import Result
-from tbsolve.settings import Settings
+from tbsolve.problem.problem import Problem, make_problem
+from tbsolve.problem.settings import Settings
+from tbsolve.results.report import summary
+from tbsolve.results.result import Result
+from tbsolve.results.storage.atomic import check_distinct, check_writable
+from tbsolve.results.storage.streams import is_stream
+from tbsolve.results.storage.tables import write_csv, write_json
+from tbsolve.runtime import stack
+from tbsolve.runtime.console import Console
+from tbsolve.runtime.parallel import Team
 from tbsolve.solver.cost import warn_if_rigid
 from tbsolve.solver.eigen import slepc_type
 from tbsolve.solver.ladder import Ladder
@@ -24,9 +27,6 @@ from tbsolve.solver.petsc import logged
 from tbsolve.solver.progress import Progress
 from tbsolve.solver.root import check_snes_type
 from tbsolve.solver.truncation import lmax_error
-from tbsolve.storage.atomic import check_distinct, check_writable
-from tbsolve.storage.streams import is_stream
-from tbsolve.storage.tables import write_csv, write_json
 from tbsolve.twobody.dimer import solve_dimer
 from tbsolve.twobody.local import LocalInteraction
 
@@ -221,7 +221,7 @@ class Runner:
             )
 
     def _resume(self, path: str, problem: Problem, ladder: Ladder) -> Progress | None:
-        from tbsolve.storage.checkpoint import Checkpoint, identity
+        from tbsolve.results.storage.checkpoint import Checkpoint, identity
 
         checkpoint = Checkpoint(
             path, self.team.on_root(lambda: identity(problem)), self.console.warn

@@ -3,11 +3,11 @@
 import numpy as np
 
 from tbsolve.formulations.kernel import Kernel
-from tbsolve.mesh import Mesh
+from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.grid import Grid
-from tbsolve.parallel import Team
-from tbsolve.problem import make_problem
-from tbsolve.settings import Settings
+from tbsolve.problem.problem import make_problem
+from tbsolve.problem.settings import Settings
+from tbsolve.runtime.parallel import Team
 from tbsolve.solver.plan import FORMULATIONS
 
 QUICK = "-tb_lmax 2 -tb_rtol 1e-4"

@@ -9,7 +9,7 @@ import pytest
 from conftest import ENVIRONMENT, ROOT
 
 import tbsolve
-from tbsolve.option_sources import collect
+from tbsolve.inputs.options import collect
 
 
 def blocks(page, language):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from tbsolve.formulations.jacobi import partial_waves
+from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.pair import MatrixPair, Pair
-from tbsolve.mesh import Mesh
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import backward_rule
-from tbsolve.parallel import Team
+from tbsolve.runtime.parallel import Team
 from tbsolve.twobody.interaction import Interaction
 
 

@@ -7,11 +7,11 @@ G0 is exact at each point, so only χ = (E - H0)ψ is interpolated, which is smo
 
 import numpy as np
 
-from tbsolve.mesh import Mesh
+from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.jit import compiled
 from tbsolve.numerics.quadrature import backward_rule
-from tbsolve.parallel import Team, split
+from tbsolve.runtime.parallel import Team, split
 
 
 @compiled

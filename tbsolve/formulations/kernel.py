@@ -19,7 +19,7 @@ from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.exchange import Exchange
 from tbsolve.formulations.pair import pair_energy
 from tbsolve.numerics.arrays import Array
-from tbsolve.parallel import Team, split
+from tbsolve.runtime.parallel import Team, split
 
 # Points (q, q', x) in one block of rows: at most, and at least for a thread to be worth it.
 BLOCK_POINTS = 1 << 18

@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from tbsolve.formulations.jacobi import SPECTATOR, partial_waves
-from tbsolve.mesh import Mesh
+from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.arrays import Array
-from tbsolve.parallel import Team
+from tbsolve.runtime.parallel import Team
 from tbsolve.twobody.separable import SeparableInteraction
 from tbsolve.twobody.spectrum import diagonalised, lowest_level
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.jacobi import shifted
-from tbsolve.mesh import Mesh
+from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics import stencils
 from tbsolve.numerics.arrays import Array, aligned_zeros
 from tbsolve.numerics.jit import compiled

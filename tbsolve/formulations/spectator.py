@@ -6,11 +6,11 @@ import numpy as np
 
 from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.jacobi import partial_waves, shifted
+from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.pair import SeparablePair
-from tbsolve.mesh import Mesh
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import even_legendre
-from tbsolve.parallel import Team
+from tbsolve.runtime.parallel import Team
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.separable import SeparableInteraction
 

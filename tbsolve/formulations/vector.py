@@ -10,12 +10,12 @@ import numpy as np
 
 from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.jacobi import RECOIL
+from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.pair import MatrixPair, Pair
-from tbsolve.mesh import Mesh
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import even_legendre
 from tbsolve.numerics.surface import Points, Surface
-from tbsolve.parallel import Team
+from tbsolve.runtime.parallel import Team
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.vector_form import yukawa_blocks

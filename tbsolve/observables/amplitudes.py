@@ -4,9 +4,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from tbsolve.formulations.jacobi import partial_waves, shifted
+from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import backward_rule, even_legendre
-from tbsolve.state import State
 from tbsolve.twobody.separable import SeparableInteraction
 
 _DEGREE = 24

@@ -12,7 +12,7 @@ from tbsolve.formulations.jacobi import free_energy, partial_waves
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import even_legendre
 from tbsolve.observables.wave_function import WaveFunction, forward_rule
-from tbsolve.parallel import Team
+from tbsolve.runtime.parallel import Team
 from tbsolve.twobody.interaction import Interaction
 
 _STEP = 0.03

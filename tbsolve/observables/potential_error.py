@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss_panels
 from tbsolve.observables.coordinate import Radii, bessel_matrices
 from tbsolve.observables.wave_function import WaveFunction, forward_rule
-from tbsolve.parallel import Team
-from tbsolve.state import State
+from tbsolve.runtime.parallel import Team
 
 if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table

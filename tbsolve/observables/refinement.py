@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from tbsolve.memory import available_bytes
+from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.observables import coordinate
 from tbsolve.observables.momentum import MomentumSpace
 from tbsolve.observables.wave_function import WaveFunction
-from tbsolve.parallel import Team
-from tbsolve.state import State
+from tbsolve.runtime.memory import available_bytes
+from tbsolve.runtime.parallel import Team
 from tbsolve.twobody.interaction import Interaction
 
 # Each level takes about five times the time and the memory of the one before.

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from tbsolve.formulations.jacobi import free_energy, permuted
+from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss
 from tbsolve.numerics.surface import Surface, Volume
-from tbsolve.parallel import Team, split
-from tbsolve.state import State
+from tbsolve.runtime.parallel import Team, split
 
 
 def forward_rule(channels: int) -> tuple[Array, Array]:

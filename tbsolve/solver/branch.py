@@ -6,10 +6,10 @@ import numpy as np
 
 from tbsolve.errors import NotConverged
 from tbsolve.formulations.kernel import Diagnosis
+from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.solver.eigen import Eigenpair, Eigensolver
 from tbsolve.solver.petsc import Shell
-from tbsolve.state import State
 
 # Hard cores pile up eigenvalues near 1 whose Ψ = (1 + P)ψ vanishes. Boson states have
 # ⟨1 + P⟩ of 1 to 3.

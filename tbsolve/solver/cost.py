@@ -2,7 +2,7 @@
 
 from time import perf_counter
 
-from tbsolve.console import Console
+from tbsolve.runtime.console import Console
 from tbsolve.twobody.dimer import Dimer
 
 # A dimer with a smaller Δr/⟨r⟩ than this makes a nearly rigid trimer. Neon has 0.10, argon 0.03.

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from math import sqrt
 from time import perf_counter
 
-from tbsolve.console import Console
 from tbsolve.errors import InputError, NoBoundState, NotConverged
 from tbsolve.formulations.kernel import Kernel
-from tbsolve.memory import available_bytes
-from tbsolve.mesh import Mesh
-from tbsolve.parallel import Team
-from tbsolve.problem import Problem
+from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.state import State
+from tbsolve.problem.problem import Problem
+from tbsolve.runtime.console import Console
+from tbsolve.runtime.memory import available_bytes
+from tbsolve.runtime.parallel import Team
 from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
 from tbsolve.solver.cost import Forecast
 from tbsolve.solver.eigen import Eigensolver, Slepc
@@ -20,7 +21,6 @@ from tbsolve.solver.plan import FORMULATIONS, LAST_LEVEL, Plan
 from tbsolve.solver.progress import Progress, Rung, error_estimate
 from tbsolve.solver.root import Root, RootFinder
 from tbsolve.solver.stadler import stadler
-from tbsolve.state import State
 from tbsolve.twobody.dimer import Dimer
 
 

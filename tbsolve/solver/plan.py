@@ -6,13 +6,13 @@ from math import log2, log10, prod, sqrt
 from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.jacobi import SPECTATOR
 from tbsolve.formulations.kernel import BLOCK_POINTS
+from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.partial_wave import PartialWave
 from tbsolve.formulations.spectator import Spectator
 from tbsolve.formulations.vector import Vector
-from tbsolve.mesh import Mesh
 from tbsolve.numerics.grid import Grid
-from tbsolve.parallel import Team
-from tbsolve.problem import Problem
+from tbsolve.problem.problem import Problem
+from tbsolve.runtime.parallel import Team
 from tbsolve.twobody.dimer import Dimer
 from tbsolve.twobody.interaction import Interaction
 

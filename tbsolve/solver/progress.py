@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise, takewhile
 from typing import NamedTuple, cast
 
-from tbsolve.state import State
+from tbsolve.formulations.state import State
 
 
 class Rung(NamedTuple):

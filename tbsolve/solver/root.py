@@ -12,9 +12,9 @@ from petsc4py import PETSc
 
 from tbsolve.errors import InputError, NotConverged
 from tbsolve.formulations.kernel import Diagnosis
+from tbsolve.formulations.state import State
 from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
 from tbsolve.solver.petsc import Guard, blaming_options, destroying
-from tbsolve.state import State
 
 _TYPES = ("newtonls", "newtontr", "qn", "nrichardson", "ngmres", "anderson", "ncg", "ksponly")
 _NEWTON_BASIN = 0.3

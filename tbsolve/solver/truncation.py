@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbsolve.console import Console
 from tbsolve.errors import TbsolveError
-from tbsolve.mesh import Mesh
+from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.state import State
+from tbsolve.runtime.console import Console
 from tbsolve.solver.ladder import Ladder
 from tbsolve.solver.root import RootFinder
-from tbsolve.state import State
 
 # The eigenvalue's error is the square of this. Hard cores converge slowly, and have large shifts.
 _RESIDUAL, _HARD_CORE_RESIDUAL = 3e-7, 3e-5

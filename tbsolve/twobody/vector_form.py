@@ -14,7 +14,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.jit import compiled
 from tbsolve.numerics.quadrature import even_legendre, gauss_panels
-from tbsolve.parallel import Team
+from tbsolve.runtime.parallel import Team
 
 
 @compiled

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tbsolve.errors import InputError
-from tbsolve.textfiles import decode_lines, plain, read_bytes, to_number
+from tbsolve.inputs.textfiles import decode_lines, plain, read_bytes, to_number
 
 MOST_BYTES = 16 << 20
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

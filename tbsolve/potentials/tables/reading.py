@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from tbsolve.errors import InputError
+from tbsolve.inputs.textfiles import to_number
 from tbsolve.potentials.tables.cells import Line, read_cells
 from tbsolve.potentials.tables.rows import Rows, grid_rounding, rounding
-from tbsolve.textfiles import to_number
 
 FEWEST_ROWS = 8
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.I)

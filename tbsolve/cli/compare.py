@@ -1,0 +1,62 @@
+"""`tbsolve compare`: the same problem by every formulation and kernel that applies."""
+
+from dataclasses import replace
+from itertools import combinations
+
+from tbsolve.errors import NotConverged
+from tbsolve.problem.settings import Settings
+from tbsolve.results.report import cell, table
+from tbsolve.results.result import Result
+from tbsolve.run import Runner
+from tbsolve.twobody.separable import SeparableInteraction
+
+
+def run(runner: Runner, settings: Settings) -> None:
+    runner.check_files(settings)
+    problem = runner.problem(replace(settings, formulation=None, kernel="t"))
+    separable = isinstance(problem.interaction, SeparableInteraction)
+    formulations = ["1d"] * separable + ["2d"] * (problem.lmax is not None) + ["3d"]
+    kernels = ["t"] if problem.interaction.hard_core else ["t", "v"]
+    results = []
+    for formulation in formulations:
+        for kernel in kernels:
+            runner.console.progress(f"{formulation}, kernel {kernel}")
+            results.append(
+                runner.best_effort(replace(settings, formulation=formulation, kernel=kernel))[0]
+            )
+
+    unit = problem.units[0]
+    rows = [["method", f"E3 [{unit}]", "estimate", "minus first", "time [s]", ""]]
+    for result in results:
+        rows.append(
+            [
+                _name(result),
+                f"{result.E3:#.12g}",
+                cell(result.error_estimate, ".1e"),
+                f"{result.E3 - results[0].E3:+.1e}",
+                f"{result.timings['setup'] + result.timings['solve']:.2f}",
+                "" if result.converged else "not converged",
+            ]
+        )
+    runner.console.show(table(rows))
+    runner.write_records(settings, [result.as_dict() for result in results])
+
+    def allowance(result: Result) -> float:
+        # A pinned mesh has no estimate, so it is held to -tb_rtol.
+        return result.error_estimate or settings.rtol * -result.E3
+
+    for a, b in combinations(results, 2):
+        if abs(a.E3 - b.E3) > allowance(a) + allowance(b):
+            raise NotConverged(
+                f"{_name(a)} and {_name(b)} differ by {abs(a.E3 - b.E3):.1e} {unit}, more than "
+                f"the {allowance(a) + allowance(b):.1e} that their errors allow"
+            )
+    if not all(result.converged for result in results):
+        raise NotConverged("not every method converged")
+    runner.console.show(
+        "All agree within their errors." if len(results) > 1 else "Only one method applies."
+    )
+
+
+def _name(result: Result) -> str:
+    return f"{result.formulation} {result.kernel}"

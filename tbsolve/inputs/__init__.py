@@ -1,0 +1,1 @@
+"""From what users type to values: text files, numbers and options files."""

@@ -1,0 +1,1 @@
+"""What a run leaves: the `Result`, its text, figures and files."""

@@ -1,0 +1,95 @@
+"""A solve's progress in a file, from which the same problem resumes on any number of ranks."""
+
+import glob
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tbsolve.errors import InputError, TbsolveError
+from tbsolve.formulations.state import State
+from tbsolve.numerics.grid import Grid
+from tbsolve.problem.problem import Problem
+from tbsolve.results.storage import hdf5
+from tbsolve.solver.progress import Progress, Rung
+
+# Options that change the equation or its meshes. Accuracy, solvers and output may differ.
+_DEFINING = ("kernel", "state", "np", "nq", "nx", "pmax", "qmax")
+
+
+def identity(problem: Problem) -> dict[str, Any]:
+    """The potential counts by its values, so that an edited table or function is noticed."""
+    k = problem.interaction.momentum
+    waves = np.arange(0, min(problem.lmax or 0, 12) + 1, 2)
+    probe = problem.interaction.matrices(Grid(12, k / 2, 10 * k), waves) / k**2
+    return {
+        "potential": np.diagonal(probe, axis1=1, axis2=2).ravel().tolist(),
+        "hbar2m": problem.hbar2m,
+        "lmax": problem.lmax,
+        "formulation": problem.formulation,
+    } | {name: problem.settings.value(name) for name in _DEFINING}
+
+
+def _same(ours: Any, theirs: Any) -> bool:
+    if isinstance(ours, list) and isinstance(ours[0], float) and np.shape(ours) == np.shape(theirs):
+        # Another processor may round differently.
+        return bool(np.abs(np.subtract(ours, theirs)).max() <= 1e-11 * np.abs(ours).max())
+    return bool(ours == theirs)
+
+
+class Checkpoint:
+    """Use on one rank."""
+
+    def __init__(self, path: str, identity: dict[str, Any], warn: Callable[[str], None]) -> None:
+        self.path, self.identity, self.warn = path, identity, warn
+        self._warned = False
+
+    def read(self) -> tuple[dict[str, Any], State | None] | None:
+        path = Path(self.path)
+        if not path.exists():
+            return None
+        try:
+            with hdf5.reading(self.path, "checkpoint") as file:
+                theirs, content = json.loads(file["record"][()].tobytes())
+                state = hdf5.get_state(file["state"]) if "state" in file else None
+        except InputError as error:
+            raise InputError(f"{error}; it was left untouched") from None
+        different = [
+            name for name, ours in self.identity.items() if not _same(ours, theirs.get(name))
+        ]
+        if different:
+            raise InputError(
+                f"{path} is a checkpoint of another problem ({', '.join(different)} differ); "
+                "it was left untouched"
+            )
+        for stale in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+            with suppress(OSError):
+                stale.unlink()
+        return content, state
+
+    def write(self, content: dict[str, Any], state: State | None = None) -> None:
+        """A failure costs the checkpoint, not the run."""
+        try:
+            with hdf5.writing(self.path, "checkpoint") as file:
+                record = json.dumps([self.identity, content]).encode()
+                hdf5.put_arrays(file, {"record": np.frombuffer(record, np.uint8)})
+                if state:
+                    hdf5.put_state(file.create_group("state"), state)
+        except TbsolveError as error:
+            if not self._warned:
+                self.warn(f"{error}; going on, with the last checkpoint as it was")
+            self._warned = True
+
+    def read_progress(self) -> Progress | None:
+        stored = self.read()
+        if stored is None:
+            return None
+        content, state = stored
+        content["rungs"] = [Rung(*rung) for rung in content["rungs"]]
+        return Progress(**content, state=state)
+
+    def write_progress(self, progress: Progress) -> None:
+        self.write({k: v for k, v in vars(progress).items() if k != "state"}, progress.state)

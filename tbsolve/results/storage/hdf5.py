@@ -1,0 +1,113 @@
+"""What results and checkpoints share: the envelope, and the layout of a state.
+
+HDF5 writes to a copy in memory, so it never meets file locks or a full disk. The file starts
+with a seal, the digest of all the rest, in the user block that HDF5 readers pass over.
+"""
+
+import hashlib
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple
+from pathlib import Path
+from typing import BinaryIO
+
+import h5py
+import numpy as np
+
+from tbsolve.errors import InputError
+from tbsolve.formulations.jacobi import partial_waves
+from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.state import State
+from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.grid import Grid
+from tbsolve.results.storage import version1
+from tbsolve.results.storage.atomic import write_atomically
+
+FORMAT_VERSION = 2
+_SEAL_BYTES = 512  # the smallest user block
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, ArithmeticError, MemoryError)
+
+
+def _seal(stream: BinaryIO) -> bytes:
+    digest = hashlib.sha256()
+    stream.seek(_SEAL_BYTES)
+    while block := stream.read(1 << 20):
+        digest.update(block)
+    return f"tbsolve sha256 {digest.hexdigest()}\n".encode().ljust(_SEAL_BYTES, b"\0")
+
+
+@contextmanager
+def writing(path: str, kind: str) -> Iterator[h5py.File]:
+    image = io.BytesIO()
+    # These versions of the layout have checksums on metadata.
+    with h5py.File(image, "w", libver=("v108", "v110"), userblock_size=_SEAL_BYTES) as file:
+        file.attrs.update(format=f"tbsolve {kind}", format_version=FORMAT_VERSION)
+        yield file
+    write_atomically(path, _seal(image) + image.getvalue()[_SEAL_BYTES:])
+
+
+@contextmanager
+def reading(path: str, kind: str) -> Iterator[h5py.File]:
+    try:
+        stream = Path(path).open("rb")  # noqa: SIM115 (closed below, outside this handler)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    try:
+        with stream:
+            head = stream.read(_SEAL_BYTES + len(_SIGNATURE))
+            sealed = head[_SEAL_BYTES:] == _SIGNATURE
+            intact = sealed and head[:_SEAL_BYTES] == _seal(stream)
+            if not sealed and not head.startswith(_SIGNATURE):
+                raise ValueError("no HDF5 signature")
+            if not sealed:
+                version1.check_heaps(stream)
+            with h5py.File(stream, "r") as file:
+                # Even without the seal this is safe to read: it has a checksum of its own.
+                version = file.attrs.get("format_version", 0)
+                if version > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} has a newer format than this tbsolve reads; upgrade it"
+                    )
+                if version and (sealed or version > 1) and not intact:
+                    raise InputError(
+                        f"{path} is damaged, or another program changed it: its checksum is wrong"
+                    )
+                found = file.attrs.get("format", "file of another program")
+                if found != f"tbsolve {kind}":
+                    raise InputError(f"{path} is not a tbsolve {kind} but a {found}")
+                if not intact:
+                    version1.check_chunks(file)
+                yield file
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged, or not a tbsolve {kind} (an HDF5 file)") from error
+
+
+def put_arrays(group: h5py.Group, arrays: dict[str, Array]) -> None:
+    for name, array in arrays.items():
+        group.create_dataset(name, data=array, fletcher32=array.ndim > 0 and array.size > 0)
+
+
+def get_arrays(group: h5py.Group) -> dict[str, Array]:
+    return {name: np.asarray(dataset[()]) for name, dataset in group.items()}
+
+
+def put_state(group: h5py.Group, state: State) -> None:
+    mesh = state.mesh
+    group.attrs.update(energy=state.energy, nx=mesh.nx, angles=mesh.angles)
+    put_arrays(group, {"l": partial_waves(mesh.channels), "chi": state.chi})
+    for name, grid in (("p", mesh.p), ("q", mesh.q)):
+        layout = np.array(astuple(grid))
+        put_arrays(
+            group, {name: grid.points, f"{name}_weights": grid.weights, f"{name}_map": layout}
+        )
+
+
+def get_state(group: h5py.Group) -> State:
+    p, q = Grid.restored(group["p_map"][()]), Grid.restored(group["q_map"][()])
+    mesh = Mesh(p, q, int(group.attrs["nx"]), len(group["l"]), int(group.attrs["angles"]))
+    chi = group["chi"][()].reshape(q.size, mesh.channels, p.size)
+    return State(mesh, float(group.attrs["energy"]), chi)

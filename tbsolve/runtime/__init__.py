@@ -1,0 +1,1 @@
+"""Starting MPI and PETSc; ranks, threads, memory and the console."""

@@ -1,0 +1,117 @@
+"""Ranks and threads. Without a communicator nothing here touches MPI."""
+
+import os
+import pickle
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tbsolve.errors import TbsolveError
+from tbsolve.runtime import cores, launcher
+
+T = TypeVar("T")
+
+# MPI counts the bytes of a message in 31 bits; this leaves room for pickle's wrapping.
+_MESSAGE_BYTES = 1 << 30
+_THREAD_NAME = "tbsolve-team"
+
+
+def split(count: int, parts: int) -> list[slice]:
+    """Consecutive slices of nearly equal length; some are empty if parts > count."""
+    return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
+
+
+@cache
+def _pool(workers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, _THREAD_NAME)
+
+
+# A forked child has none of the threads, and would wait for them for ever.
+os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def in_team_thread() -> bool:
+    return threading.current_thread().name.startswith(_THREAD_NAME)
+
+
+class Team:
+    """The ranks of an mpi4py communicator, and the threads of this rank."""
+
+    def __init__(self, comm: Any = None, threads: int | None = None) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
+        node = os.uname().nodename
+        masks = [mask for name, mask in self.gather((node, cores.affinity())) if name == node]
+        # The job's ranks outside this communicator need their cores and memory too.
+        self.ranks_on_node = max(len(masks), launcher.launched_on_node())
+        self.threads = threads or cores.free_threads(masks, self.ranks_on_node)
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value, on every rank."""
+        if self.size == 1:
+            return [value]
+        pickles = self.comm.allgather(_pickle_within(value, _MESSAGE_BYTES // self.size))
+        return [
+            pickle.loads(pickled) if pickled else self._broadcast(value, rank)
+            for rank, pickled in enumerate(pickles)
+        ]
+
+    def _broadcast(self, value: T, root: int) -> T:
+        """Unlike the communicator's own, for a value of any size."""
+        from mpi4py.util import pkl5
+
+        return pkl5.Intracomm(self.comm).bcast(value, root)
+
+    def sum(self, value: Any) -> Any:
+        """The sum over ranks, with the same bits on each, so that all take the same branches."""
+        if self.size == 1:
+            return value
+        if isinstance(value, np.ndarray) and value.nbytes > _MESSAGE_BYTES:
+            halves = np.array_split(value.ravel(), 2)
+            return np.concatenate([self.sum(half) for half in halves]).reshape(value.shape)
+        return self.comm.bcast(self.comm.reduce(value))
+
+    def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        """Runs on this rank's threads; the function must not communicate."""
+        items = list(items)
+        if self.threads == 1 or len(items) < 2 or in_team_thread():
+            return [function(item) for item in items]
+        return list(_pool(self.threads).map(function, items))
+
+    def share(self, function: Callable[[slice], T], count: int, block: int) -> list[T]:
+        """Calls the function on blocks of range(count), over all ranks and threads, in order."""
+        workers = self.size * self.threads
+        parts = [
+            p for p in split(count, workers * -(-count // (block * workers))) if p.stop > p.start
+        ]
+        mine = self.map(function, parts[split(len(parts), self.size)[self.rank]])
+        return [value for values in self.gather(mine) for value in values]
+
+    @contextmanager
+    def agreeing(self) -> Iterator[None]:
+        """An expected error on any rank is raised on all. The block must not communicate."""
+        failure = None
+        try:
+            yield
+        except TbsolveError as error:
+            failure = error
+        for error_of_rank in self.gather(failure):
+            if error_of_rank is not None:
+                raise failure or error_of_rank
+
+    def on_root(self, function: Callable[[], T]) -> T:
+        """Calls the function on rank 0, and shares its value or its expected error."""
+        with self.agreeing():
+            value: Any = function() if self.rank == 0 else None
+        return value if self.size == 1 else self._broadcast(value, 0)
+
+
+def _pickle_within(value: Any, limit: int) -> bytes | None:
+    pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    return pickled if len(pickled) <= limit else None

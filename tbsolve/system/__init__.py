@@ -1,0 +1,1 @@
+"""The physical problem as data: particles, pairs, Jacobi momenta and channels."""
