@@ -14,19 +14,23 @@ from machine import bandwidth, dgemm_rate
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
-from tbsolve.formulations.kernel import Kernel
+from tbsolve.formulations.kernel import TDriven
 from tbsolve.numerics.simd import LANES
 from tbsolve.numerics.stencils import WIDTH
+from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import make_problem
 from tbsolve.problem.settings import Settings
+from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
-from tbsolve.solver.plan import FORMULATIONS, Plan
-from tbsolve.twobody.dimer import solve_dimer
+from tbsolve.solver.assembly import Assembler
+from tbsolve.solver.plan import Plan
+from tbsolve.solver.shell import Tally
 
 
 def phases(formulation, size, team):
     problem = make_problem(Settings(formulation=formulation, np=size, nq=size, nx=32))
-    mesh = Plan(problem, solve_dimer(problem.interaction, 12)).pinned_mesh(0.18)
+    plan = Plan(problem, Dimers.of(problem))
+    mesh = plan.pinned_mesh(0.18)
     times = defaultdict(list)
 
     @contextmanager
@@ -35,10 +39,10 @@ def phases(formulation, size, team):
         yield
         times[name].append(time.perf_counter() - start)
 
-    form = FORMULATIONS[formulation](problem.interaction, mesh, 1.0, "t", team)
-    kernel = Kernel(form, "t", team, timer=timer)
-    kernel.set_energy(-0.19)
-    x, out = np.random.default_rng(0).random((2, *kernel.shape))
+    operators = Assembler(plan, team, Console(team.rank), Tally()).operators(mesh, 0.18, timer)
+    operators.set_energy(-0.19)
+    kernel, channels = TDriven(operators), len(mesh.bases[0])
+    x, out = np.random.default_rng(0).random((2, operators.size))
     for _ in range(max(5, 100 * 256**2 // size**2)):
         team.comm.Barrier()
         with timer("All"):
@@ -46,15 +50,20 @@ def phases(formulation, size, team):
 
     # Flops per point: 34 for the weights in p; then in 2D a stencil sum and a Legendre step
     # per wave, and in 3D a stencil sum and a weight in θ per lane.
-    points = kernel.exchange.s.size
-    table = sum(array.nbytes for _, table in kernel.blocks for array in table)
+    points = operators.permutation.exchanges[0].s.size
+    table = sum(
+        array.nbytes
+        for _, tables in operators.permutation.blocks
+        for table in tables.values()
+        for array in table.points
+    )
     stencil = 2 * WIDTH + 1
     flops = points * (
-        34 + ((stencil + 5) * mesh.channels if formulation == "2d" else (stencil + 14) * LANES)
+        34 + ((stencil + 5) * channels if formulation == "2d" else (stencil + 14) * LANES)
     )
-    products = 4 * len(x) * mesh.channels * mesh.p.size**2
+    products = 4 * len(operators.q) * channels * mesh.np**2
     if formulation == "3d":
-        products += 2 * x.size * mesh.channels
+        products += 2 * x.size * channels
     work = {
         "Gather": (flops, table + 8 * points + x.nbytes),
         "Exchange": (0, 16 * points),

@@ -10,7 +10,6 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from types import SimpleNamespace
 
 from machine import ENVIRONMENT, against_import, launched, measure, run_tbsolve
 
@@ -144,14 +143,15 @@ def scaling():
 
 def planned_bytes(size, ranks):
     """What tbsolve expects one rank to need, tables included, and Python's own share not."""
+    from tbsolve.problem.dimers import Dimers
     from tbsolve.problem.problem import make_problem
     from tbsolve.problem.settings import Settings
+    from tbsolve.solver.assembly import bytes_per_rank
     from tbsolve.solver.plan import Plan
-    from tbsolve.twobody.dimer import solve_dimer
 
     problem = make_problem(Settings(np=size, nq=size, nx=32))
-    plan = Plan(problem, solve_dimer(problem.interaction, 12))
-    return sum(plan.bytes_per_rank(plan.pinned_mesh(0.18), SimpleNamespace(size=ranks, threads=1)))
+    plan = Plan(problem, Dimers.of(problem))
+    return sum(bytes_per_rank(plan, plan.pinned_mesh(0.18), ranks, 1))
 
 
 def model():

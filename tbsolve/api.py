@@ -56,4 +56,5 @@ def load(path: str | os.PathLike[str]) -> Result:
     """Reads a stored result, without starting PETSc or MPI."""
     from tbsolve.results.storage.results import read_result
 
-    return read_result(values.path(path))
+    summary, solution, curves = read_result(values.path(path))
+    return Result(**summary, solution=solution, curves=curves)

@@ -1,23 +1,18 @@
 """The failures that a user can expect, each with its exit code."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from tbsolve.results.result import Result
+from typing import Any
 
 
 class TbsolveError(Exception):
     """A failure that one line explains. Under MPI, every rank raises it."""
 
     exit_code = 1
-    result: Result | None = None
-    """What was computed before the failure, if anything."""
-    _facts: Mapping[str, Any] = MappingProxyType({})
-    """The JSON keys that are known without a result."""
+    result: Any = None
+    """The `Result` that was computed before the failure, if anything."""
+    facts: Mapping[str, Any] = MappingProxyType({})
+    """The JSON keys that are known without a result; internal."""
 
 
 class InputError(TbsolveError, ValueError):

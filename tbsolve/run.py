@@ -6,35 +6,35 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
+from tbsolve.formulations.solution import Solution
 from tbsolve.numerics.jit import announcing_compilation
+from tbsolve.observables.potential_error import potential_error
+from tbsolve.problem.dimers import Dimers
+from tbsolve.problem.forces import Force
 from tbsolve.problem.problem import Problem, make_problem
 from tbsolve.problem.settings import Settings
+from tbsolve.results import facts, remarks
 from tbsolve.results.report import summary
-from tbsolve.results.result import Result
+from tbsolve.results.result import Result, add_observables
 from tbsolve.results.storage.atomic import check_distinct, check_writable
 from tbsolve.results.storage.streams import is_stream
 from tbsolve.results.storage.tables import write_csv, write_json
 from tbsolve.runtime import stack
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
-from tbsolve.solver.cost import warn_if_rigid
+from tbsolve.solver.assembly import Assembler
+from tbsolve.solver.cost import Forecast, warn_if_rigid
 from tbsolve.solver.eigen import slepc_type
 from tbsolve.solver.ladder import Ladder
 from tbsolve.solver.petsc import logged
-from tbsolve.solver.progress import Progress
+from tbsolve.solver.plan import Plan
 from tbsolve.solver.root import check_snes_type
+from tbsolve.solver.search import Search
+from tbsolve.solver.shell import Tally
 from tbsolve.solver.truncation import lmax_error
-from tbsolve.twobody.dimer import solve_dimer
-from tbsolve.twobody.local import LocalInteraction
-
-if TYPE_CHECKING:
-    from tbsolve.potentials.tables.table import Table
-
-# The waves above lmax get a warning if they would change E3 by more than this share of it.
-_NOTABLE_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -83,155 +83,107 @@ class Runner:
     ) -> tuple[Result, NotConverged | None]:
         """The best value, and the reason if it lacks the requested accuracy."""
         with announcing_compilation(self.console.note):
-            result, failure = self._solve(settings, neighbour)
+            problem, result, failure = self._solve(settings, neighbour)
             if settings.observables != "none":
                 self.console.progress("observables")
                 with logged("Observables"):
-                    result._observe(settings.observables, settings.transform, self.team)
-        for space in (result.momentum, result.coordinate):
-            if space and abs(space["norm"] - 1) > 1e-3:
-                self.console.warn(
-                    f"a norm is {space['norm']:.4f}, not 1: observables are only that good"
-                )
+                    add_observables(result, settings.observables, settings.transform, self.team)
+        remarks.on_result(result, problem, self.console)
         if failure is None:
             return result, None
         error = NotConverged(f"not converged: {failure}")
         error.result = result
         return result, error
 
-    def _solve(self, settings: Settings, neighbour: Result | None) -> tuple[Result, str | None]:
+    def _solve(
+        self, settings: Settings, neighbour: Result | None
+    ) -> tuple[Problem, Result, str | None]:
         start, team = perf_counter(), self.team
         with team.agreeing():
-            eps_type = (
-                "stadler" if settings.eigensolver == "stadler" else slepc_type(settings.state)
-            )
+            stadler = settings.eigensolver == "stadler"
+            eps_type = "stadler" if stadler else slepc_type(settings.state)
             check_snes_type()
         problem = self.problem(settings)
-        self._remark_on(problem)
-        with logged("Dimer"):
-            dimer = team.on_root(lambda: solve_dimer(problem.interaction, problem.lmax))
-        warn_if_rigid(dimer, self.console)
-        ladder = Ladder(problem, dimer, team, self.console)
-        progress = ladder.start()
-        if neighbour:
-            distance = ((neighbour.E2 or 0) - neighbour.E3) / neighbour.hbar2m
-            progress = ladder.start(neighbour._state, distance)
-        if settings.checkpoint:
-            progress = self._resume(settings.checkpoint, problem, ladder) or progress
-        setup = perf_counter() - start
-        unit = problem.hbar2m
+        ladder = self._ladder(problem, neighbour)
+        tally, unit = ladder.assembler.tally, problem.system.energy_unit
+        tally.setup_seconds = perf_counter() - start
 
-        def facts() -> dict[str, Any]:
-            return {
-                "E2": None if dimer.energy is None else unit * dimer.energy,
-                "scattering_length": _finite(dimer.scattering_length),
-                "effective_range": _finite(dimer.effective_range),
-                "two_body_errors": {
-                    "E2": None if dimer.energy is None else _finite(unit * dimer.errors[0]),
-                    "scattering_length": _finite(dimer.errors[1]),
-                    "effective_range": _finite(dimer.errors[2]),
-                },
+        def known() -> dict[str, Any]:
+            solve = perf_counter() - start - tally.setup_seconds
+            seconds = (tally.setup_seconds, solve, 0.0, tally.seconds)
+            return facts.of_dimers(problem, ladder.plan.dimers) | {
                 "eps_type": eps_type,
-                "kernel_applications": ladder.tally.applications,
+                "kernel_applications": tally.applications,
                 "ranks": team.size,
-                "timings": {
-                    "setup": setup + ladder.setup_seconds,
-                    "solve": perf_counter() - start - setup - ladder.setup_seconds,
-                    "observables": 0.0,
-                    "kernel": ladder.tally.seconds,
-                },
+                "timings": dict(
+                    zip(("setup", "solve", "observables", "kernel"), seconds, strict=True)
+                ),
             }
 
+        uses_psi = settings.output or settings.observables != "none"
         try:
-            wants_psi = self.wants_psi or bool(settings.output or problem.table)
-            wants_psi = wants_psi or settings.observables != "none"
-            solution = ladder.solve(progress, wants_psi)
+            outcome = ladder.solve(
+                self.wants_psi or bool(uses_psi) or any(force.table for force in problem.forces)
+            )
         except (NoBoundState, NotConverged) as error:
-            error._facts = facts()
+            error.facts = known()
             raise
-
-        with logged("HigherWaves"):
-            shift = None if solution.failure else lmax_error(ladder, solution.state)
-        mesh = solution.state.mesh
+        state, beyond = outcome.state, None
+        if not outcome.failure:
+            with logged("HigherWaves"):
+                beyond = lmax_error(ladder.assembler, state, ladder.progress.distance)
+        forces = [problem.force(basis.pair) for basis in state.mesh.bases]
         result = Result(
-            E3=unit * solution.state.energy,
-            error_estimate=None if solution.error is None else float(unit * solution.error),
-            converged=solution.failure is None,
-            **facts(),
-            eta=float(solution.eta),
-            potential=problem.name,
-            units=dict(zip(("energy", "length"), problem.units, strict=True)),
-            hbar2m=unit,
-            formulation=problem.formulation,
-            kernel=settings.kernel,
-            lmax="inf" if problem.lmax is None else problem.lmax,
-            state=settings.state,
-            mesh={
-                "np": mesh.p.size,
-                "nq": mesh.q.size,
-                "nx": mesh.nx,
-                "pmax": mesh.p.top,
-                "qmax": mesh.q.top,
-            },
+            E3=unit * state.energy,
+            error_estimate=None if outcome.error is None else float(unit * outcome.error),
+            lmax_error=None if beyond is None else float(unit * beyond),
+            converged=outcome.failure is None,
+            eta=float(outcome.eta),
+            **known(),
+            **facts.of_problem(problem, state.mesh),
             options=settings.as_options() | {k: str(v) for k, v in self.petsc_options.items()},
             versions=stack.versions(),
-            _state=solution.state,
-            _interaction=problem.interaction,
-            lmax_error=None if shift is None else float(unit * shift),
+            solution=Solution(state, tuple(force.interaction for force in forces)),
         )
-        self._judge_lmax(result)
-        if problem.table:
-            self._judge_table(result, problem.table, settings)
-        return result, solution.failure
+        self._judge_tables(result, forces)
+        return problem, result, outcome.failure
 
-    def _remark_on(self, problem: Problem) -> None:
-        interaction, length = problem.interaction, problem.units[1]
-        if not isinstance(interaction, LocalInteraction):
-            return
-        if r := interaction.jump():
-            self.console.warn(
-                f"V jumps at r = {r:.4g}: E3 converges slowly, so ask for -tb_rtol 1e-4, "
-                "or smooth the edge"
-            )
-        if interaction.core and interaction.core.turnover:
-            self.console.note(
-                f"V turns over behind an opaque wall: below r = {interaction.core.turnover:.3g} "
-                f"{length} it is treated as core, and held at the wall's top"
-            )
+    def _ladder(self, problem: Problem, neighbour: Result | None) -> Ladder:
+        team, console = self.team, self.console
+        remarks.on_problem(problem, console)
+        with logged("Dimer"):
+            dimers = team.on_root(lambda: Dimers.of(problem))
+        warn_if_rigid(problem, dimers, console)
+        forecast = Forecast(console)
+        search = Search(Assembler(Plan(problem, dimers), team, console, Tally(forecast.check)))
+        progress = search.start()
+        if neighbour:
+            distance = ((neighbour.E2 or 0) - neighbour.E3) / problem.system.energy_unit
+            progress = search.start(neighbour.solution.state, distance)
+        ladder = Ladder(search, progress, forecast)
+        if problem.settings.checkpoint:
+            self._resume(problem.settings.checkpoint, ladder)
+        return ladder
 
-    def _judge_lmax(self, result: Result) -> None:
-        error = result.lmax_error
-        if error and error > max(result.error_estimate or 0, _NOTABLE_SHARE * abs(result.E3)):
-            self.console.warn(
-                f"the waves above lmax = {result.lmax} would change E3 by about {error:.1e} "
-                f"{result.units['energy']}; raise -tb_lmax"
-            )
+    def _judge_tables(self, result: Result, forces: list[Force]) -> None:
+        state = result.solution.state
+        for force, component in zip(forces, state.components, strict=True):
+            if force.table:
+                error = potential_error(component, force.table, force.coupling, self.team)
+                result.potential_error = state.mesh.system.energy_unit * error
+                result.table_notes = list(force.table.notes)
+                result.curves["table"] = force.table.rows
 
-    def _judge_table(self, result: Result, table: "Table", settings: Settings) -> None:
-        from tbsolve.observables.potential_error import potential_error
+    def _resume(self, path: str, ladder: Ladder) -> None:
+        from tbsolve.results.storage.checkpoint import Checkpoint, identity  # loads h5py
 
-        unit = result.hbar2m
-        error = unit * potential_error(result._state, table, settings.scale / unit, self.team)
-        result.potential_error, result.table_notes = error, list(table.notes)
-        result.curves["table"] = table.rows
-        if error > settings.rtol * abs(result.E3):
-            self.console.warn(
-                f"the table fixes E3 only to ± {error:.1e} {result.units['energy']}, which is more "
-                "than -tb_rtol asks; closer rows, more digits or a wider range of r would help"
-            )
-
-    def _resume(self, path: str, problem: Problem, ladder: Ladder) -> Progress | None:
-        from tbsolve.results.storage.checkpoint import Checkpoint, identity
-
-        checkpoint = Checkpoint(
-            path, self.team.on_root(lambda: identity(problem)), self.console.warn
-        )
+        ours = self.team.on_root(lambda: identity(ladder.problem))
+        checkpoint = Checkpoint(path, ladder.problem.system, ours, self.console.warn)
         if self.team.rank == 0:
             ladder.save = checkpoint.write_progress
-        progress = self.team.on_root(checkpoint.read_progress)
-        if progress:
+        if progress := self.team.on_root(checkpoint.read_progress):
             self.console.note(f"resuming from {path} at refinement level {progress.level}")
-        return progress
+            ladder.progress = progress
 
     def write_files(self, settings: Settings, result: Result) -> None:
         """Tries each file even if one fails."""
@@ -270,7 +222,3 @@ class Runner:
         if failure:
             raise failure
         return result
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None

@@ -14,9 +14,9 @@ from tbsolve.twobody.separable import SeparableInteraction
 def run(runner: Runner, settings: Settings) -> None:
     runner.check_files(settings)
     problem = runner.problem(replace(settings, formulation=None, kernel="t"))
-    separable = isinstance(problem.interaction, SeparableInteraction)
-    formulations = ["1d"] * separable + ["2d"] * (problem.lmax is not None) + ["3d"]
-    kernels = ["t"] if problem.interaction.hard_core else ["t", "v"]
+    separable = all(isinstance(f.interaction, SeparableInteraction) for f in problem.forces)
+    formulations = ["1d"] * separable + ["2d"] * (problem.cut is not None) + ["3d"]
+    kernels = ["t"] if problem.hard_core else ["t", "v"]
     results = []
     for formulation in formulations:
         for kernel in kernels:

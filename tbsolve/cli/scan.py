@@ -76,7 +76,7 @@ def _without_value(error: TbsolveError, runner: Runner) -> dict[str, Any]:
         "kernel_applications": 0,
         "ranks": runner.team.size,
         "timings": dict.fromkeys(("setup", "solve", "observables", "kernel"), 0.0),
-        **error._facts,
+        **error.facts,
         "message": str(error),
     }
 
@@ -111,7 +111,10 @@ def run(runner: Runner, settings: Settings) -> None:
             ]
         }
         checkpoint = Checkpoint(
-            settings.checkpoint, team.on_root(lambda: identity(problems[0])) | scan, console.warn
+            settings.checkpoint,
+            problems[0].system,
+            team.on_root(lambda: identity(problems[0])) | scan,
+            console.warn,
         )
         stored = team.on_root(checkpoint.read)
         records = stored[0]["records"] if stored else []

@@ -1,8 +1,9 @@
 """The middle of the permutation: q and q' trade places, between ranks too.
 
-    out(q, q', x) = √(w q²) √(w' q'²) w_x G0 s(q', q, x),   G0 = 1/(E - q² - q'² - q q' x)
+    out_κ(q, q', x) = √(w q²) √(w' q'²) w_x G0 Σ_κ' mixing_κκ'(x) s_κ'(q', q, x)
 
-G0 is exact at each point, so only χ = (E - H0)ψ is interpolated, which is smoother than ψ.
+G0 = 1/(E - H0) is exact at each point, so only χ = (E - H0)ψ is interpolated, which is
+smoother than ψ.
 """
 
 import numpy as np
@@ -12,59 +13,83 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.jit import compiled
 from tbsolve.numerics.quadrature import backward_rule
 from tbsolve.runtime.parallel import Team, split
+from tbsolve.system.recoupling import Link
+
+# Columns of s are read in tiles of this many rows, which stay in the cache.
+_TILE = 8
 
 
 @compiled
 def _weigh(
-    source: Array, column: int, sender: int, out: Array, row: int,
-    q: Array, measure: Array, x: Array, w_x: Array, energy: float, squared: bool,
+    source: Array, column: int, sender: int, out: Array, first: int, end: int, row: int,
+    q: Array, measure: Array, x: Array, entries: Array, mixing: Array, kinetic: Array,
+    energy: float, squared: bool, g0: Array,
 ) -> None:  # fmt: skip
-    """source[j, column + i] belongs to q' = q[sender + j], and out[i] to q[row + i]."""
-    for tile in range(0, len(source), 8):
-        for i in range(len(out)):
-            for j in range(tile, min(tile + 8, len(source))):
+    """source[κ', j, column + i] belongs to q' = q[sender + j], and out[κ, i] to q[row + i]."""
+    senders = source.shape[1]
+    for tile in range(0, senders, _TILE):
+        for i in range(first, end):
+            for j in range(tile, min(tile + _TILE, senders)):
                 a, b = q[row + i], q[sender + j]
                 weight = measure[row + i] * measure[sender + j]
-                gap = energy - a * a - b * b
-                s, target = source[j, column + i], out[i, sender + j]
+                gap, slope = energy - kinetic[0] * a * a - kinetic[1] * b * b, kinetic[2] * a * b
+                if len(entries) == 1 and not squared:
+                    s = source[entries[0, 1], j, column + i]
+                    target, w = out[entries[0, 0], i, sender + j], mixing[0]
+                    for k in range(len(x)):
+                        target[k] = weight * w[k] * s[k] / (gap - slope * x[k])
+                    continue
                 for k in range(len(x)):
-                    denominator = gap - a * b * x[k]
-                    if squared:
-                        denominator *= denominator
-                    target[k] = weight * w_x[k] * s[k] / denominator
+                    denominator = gap - slope * x[k]
+                    g0[k] = weight / (denominator * denominator if squared else denominator)
+                for n in range(len(entries)):
+                    s = source[entries[n, 1], j, column + i]
+                    target, w = out[entries[n, 0], i, sender + j], mixing[n]
+                    if n and entries[n, 0] == entries[n - 1, 0]:
+                        for k in range(len(x)):
+                            target[k] += g0[k] * w[k] * s[k]
+                    else:
+                        for k in range(len(x)):
+                            target[k] = g0[k] * w[k] * s[k]
 
 
 class Exchange:
-    def __init__(self, mesh: Mesh, team: Team) -> None:
+    """For one link: the source gathers into `s`, and the target scatters from `out`."""
+
+    def __init__(self, link: Link, mesh: Mesh, team: Team) -> None:
         self.team, self.q = team, mesh.q
-        self.x, self.w_x = backward_rule(mesh.nx)
-        self.owners = split(mesh.q.size, team.size)
-        self.rows = self.owners[team.rank]
-        count = self.rows.stop - self.rows.start
-        self.s = np.zeros((count, mesh.q.size, mesh.nx))
-        self.out = np.zeros_like(self.s)
-        self._counts = np.array([(o.stop - o.start) * count * mesh.nx for o in self.owners])
+        self.x, w_x = backward_rule(mesh.nx)
+        self.entries, mixing = link.mixing(self.x)
+        self.mixing, self.kinetic = mixing * w_x, np.array(link.into.crossing)
+        owners = split(mesh.q.size, team.size)
+        self.rows = owners[team.rank]
+        count, labels = self.rows.stop - self.rows.start, len(link.out_of.labels)
+        self.s = np.zeros((labels, count, mesh.q.size, mesh.nx))
+        self.out = np.zeros((len(link.into.labels), *self.s.shape[1:]))
+        self._counts = np.array([labels * (o.stop - o.start) * count * mesh.nx for o in owners])
         self._counts[team.rank] = 0
         self._sent, self._received = np.empty((2, self._counts.sum()))
         self._outgoing, self._incoming = [], []
-        ends = np.cumsum(self._counts)
-        for owner, size, end in zip(self.owners, self._counts, ends, strict=True):
+        for owner, size, end in zip(owners, self._counts, np.cumsum(self._counts), strict=True):
             if size:
-                part = slice(end - size, end)
-                self._outgoing.append((owner, self._sent[part].reshape(count, -1, mesh.nx)))
-                self._incoming.append((owner, self._received[part].reshape(-1, count, mesh.nx)))
+                sent, received = self._sent[end - size : end], self._received[end - size : end]
+                self._outgoing.append((owner, sent.reshape(labels, count, -1, mesh.nx)))
+                self._incoming.append((owner, received.reshape(labels, -1, count, mesh.nx)))
 
     def communicate(self) -> None:
         """Sends each rank the columns of s that are its rows."""
         if self.team.size > 1:
             for owner, block in self._outgoing:
-                block[:] = self.s[:, owner]
+                block[:] = self.s[:, :, owner]
             self.team.comm.Alltoallv([self._sent, self._counts], [self._received, self._counts])
 
     def weigh(self, part: slice, energy: float, squared: bool = False) -> None:
         """Fills some of this rank's rows of `out`; `squared` uses G0² for G0."""
-        row, out = self.rows.start + part.start, self.out[part]
-        rest = (out, row, self.q.points, self.q.measure, self.x, self.w_x, energy, squared)
-        _weigh(self.s, row, self.rows.start, *rest)
+        row = self.rows.start
+        rest = (
+            self.out, part.start, part.stop, row, self.q.points, self.q.measure, self.x,
+            self.entries, self.mixing, self.kinetic, energy, squared, np.empty(len(self.x)),
+        )  # fmt: skip
+        _weigh(self.s, row, row, *rest)
         for owner, block in self._incoming:
-            _weigh(block, part.start, owner.start, *rest)
+            _weigh(block, 0, owner.start, *rest)

@@ -3,20 +3,33 @@
 from dataclasses import dataclass
 
 from tbsolve.numerics.grid import Grid
+from tbsolve.system.channels import Basis
+from tbsolve.system.particles import System
 
 
 @dataclass(frozen=True)
 class Mesh:
-    p: Grid
+    system: System
+    bases: tuple[Basis, ...]
+    """The channels of each component."""
+    p: tuple[Grid, ...]
+    """Each component's own."""
     q: Grid
+    """Shared by all components, so that a rank owns the same rows of each."""
     nx: int
     """Points of the permutation's integral over x."""
-    channels: int
-    """The interaction acts in l = 0, 2, …, 2(channels - 1)."""
     angles: int = 0
     """In 3D, points of the state's mesh on 0 < x < 1."""
     level: int = 0
     """The level of refinement whose cuts of the potential suit this mesh."""
 
+    @property
+    def np(self) -> int:
+        return max(grid.size for grid in self.p)
+
+    @property
+    def lmax(self) -> int:
+        return int(max(basis.l.max() for basis in self.bases))
+
     def __str__(self) -> str:
-        return f"Np = {self.p.size}, Nq = {self.q.size}, Nx = {self.nx}"
+        return f"Np = {self.np}, Nq = {self.q.size}, Nx = {self.nx}"

@@ -1,105 +1,131 @@
-"""The two-body factors of the kernel, on arrays [q, l, p] that carry the mesh's measure."""
+"""The two-body operators t, V and G0 of one component, on arrays [q, channel, p] with measure."""
 
 from typing import Protocol
 
 import numpy as np
 
-from tbsolve.formulations.jacobi import SPECTATOR, partial_waves
-from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.grid import Grid
 from tbsolve.runtime.parallel import Team
+from tbsolve.system.channels import Basis
 from tbsolve.twobody.separable import SeparableInteraction
 from tbsolve.twobody.spectrum import diagonalised, lowest_level
 
+ALL = slice(None)
 
-class Pair(Protocol):
-    """z = E - ¾q² is the pair's energy in each row."""
+
+class PairOperators(Protocol):
+    """`rows` says which of the rows given to `set_energy` an array holds."""
 
     threshold: float
     """The dimer's energy on this mesh, or 0."""
+    scale: Array
+    """√(H0 - E), as a factor."""
 
-    def g0(self, z: Array, power: int = 1) -> Array:
-        """G0 or its square, as a factor."""
+    def set_energy(self, z: Array) -> None:
+        """z = E - (the spectator's kinetic energy) is the pair's energy in each row."""
 
-    def t_factors(self, z: Array) -> tuple[Array, Array]:
-        """The inner and the outer factor, which hold all of t's dependence on the energy."""
-
-    def t(self, y: Array, inner: Array) -> Array:
-        """t y, but for the outer factor."""
+    def t(self, y: Array, rows: slice = ALL) -> Array: ...
 
     def v(self, y: Array) -> Array: ...
 
-
-def pair_energy(energy: float, q: Array) -> Array:
-    return (energy - SPECTATOR * q**2)[:, None, None]
+    def g0(self, chi: Array, rows: slice = ALL, power: int = 1) -> Array: ...
 
 
 class MatrixPair:
     """t = G0⁻¹ (z - H2)⁻¹ V: with H2 diagonalised, two products at any energy."""
 
-    def __init__(self, V: Array, mesh: Mesh, shift: float, driver: str, team: Team) -> None:
-        """V holds the waves with index rank, rank + size, …"""
-        self.p, self.shift = mesh.p.points, shift
+    def __init__(self, V: list[Array], basis: Basis, p: Grid, shift: float, team: Team) -> None:
+        """V holds the basis's blocks number rank, rank + size, …, for H2 = p² + V."""
+        mass = basis.pair.jacobi.pair
+        self.kinetic, self.shift = mass * p.points**2, shift
+        self.spans = list(basis.spans.values())
 
         def factors(block: Array) -> tuple[Array, ...]:
-            mu, U = diagonalised(block, self.p, shift)
-            return (mu, block @ U, U.T.copy()) if driver == "t" else (mu, block)
+            block = mass * block
+            mu, U = diagonalised(block, np.resize(np.sqrt(self.kinetic), len(block)), shift)
+            return mu, block, block @ U, U.T.copy()
 
         shares = team.gather(team.map(factors, V))
-        waves = [shares[n % team.size][n // team.size] for n in range(mesh.channels)]
-        self.mu, *self.matrices = (np.array(part) for part in zip(*waves, strict=True))
+        blocks = [shares[n % team.size][n // team.size] for n in range(len(self.spans))]
+        self.mu, self.V, self.into, self.back = zip(*blocks, strict=True)
         self.threshold = min(0.0, *(lowest_level(mu, shift) for mu in self.mu))
 
-    def g0(self, z: Array, power: int = 1) -> Array:
-        return (1 / (z - self.p**2)) ** power
+    def set_energy(self, z: Array) -> None:
+        z = z[:, None, None]
+        self._inverse_g0 = z - self.kinetic
+        self.scale = np.sqrt(np.abs(self._inverse_g0))
+        self._resolvents = [mu / ((z + self.shift) * mu - 1) for mu in self.mu]
 
-    def t_factors(self, z: Array) -> tuple[Array, Array]:
-        inner = self.mu[:, None] / ((z[:, 0] + self.shift) * self.mu[:, None] - 1)
-        return inner.transpose(1, 0, 2), z - self.p**2
-
-    def t(self, y: Array, inner: Array) -> Array:
+    def t(self, y: Array, rows: slice = ALL) -> Array:
         out = np.empty(y.shape)
-        # Wave by wave, so that the intermediate result stays in the cache.
-        for n, (into, back) in enumerate(zip(*self.matrices, strict=True)):
-            levels = y[:, n] @ into
-            levels *= inner[:, n]
-            np.matmul(levels, back, out=out[:, n])
+        # Block by block, so that the intermediate result stays in the cache.
+        for span, into, resolvent, back in zip(
+            self.spans, self.into, self._resolvents, self.back, strict=True
+        ):
+            levels = (y[:, span].reshape(-1, len(into)) @ into).reshape(len(y), -1, len(into))
+            levels *= resolvent[rows]
+            image = (levels.reshape(-1, len(into)) @ back).reshape(len(y), -1, y.shape[2])
+            np.multiply(image, self._inverse_g0[rows], out=out[:, span])
         return out
 
     def v(self, y: Array) -> Array:
         out = np.empty(y.shape)
-        np.matmul(y.transpose(1, 0, 2), self.matrices[0], out=out.transpose(1, 0, 2))
+        for span, V in zip(self.spans, self.V, strict=True):
+            out[:, span] = (y[:, span].reshape(-1, len(V)) @ V).reshape(len(y), -1, y.shape[2])
         return out
+
+    def g0(self, chi: Array, rows: slice = ALL, power: int = 1) -> Array:
+        return chi / self._inverse_g0[rows] ** power
 
 
 class SeparablePair:
-    """t_l = |g⟩ τ_l ⟨g| with 1/τ_l = 1/strength - ⟨g|G0|g⟩; the axis p has length 1."""
+    """t = Σ |g_m⟩ τ_mn ⟨g_n| with τ = (1 - Λ ⟨g|G0|g⟩)⁻¹ Λ; the axis p counts the form factors."""
 
-    def __init__(self, interaction: SeparableInteraction, mesh: Mesh, shift: float) -> None:
-        waves, rule = partial_waves(mesh.channels), interaction.rule(mesh.p)
-        self.p = rule.points
-        g = interaction.form_factors(waves, self.p) * rule.measure
+    def __init__(
+        self, interaction: SeparableInteraction, basis: Basis, p: Grid, shift: float
+    ) -> None:
+        mass, rule = basis.pair.jacobi.pair, interaction.rule(p)
+        self.waves, self._wave_of = np.unique(basis.l, return_inverse=True)
+        self.kinetic = mass * rule.points**2
+        g = interaction.form_factors(self.waves, rule.points) * rule.measure
         # Form factors of high waves can be tiny or huge, depending on the unit of length.
-        self.norms = np.maximum(np.abs(g).max(axis=1), 1e-300)
-        self.g = g / self.norms[:, None]
-        self.strengths = (interaction.strengths(waves) * self.norms**2)[:, None]
-        binding = -self.strengths[:, 0] * (self.g**2 @ self.p**-2) > 1
-        blocks = (
-            s * np.outer(g, g)
-            for s, g in zip(self.strengths[binding], self.g[binding], strict=True)
-        )
-        levels = [lowest_level(diagonalised(V, self.p, shift)[0], shift) for V in blocks]
+        self.norms = np.maximum(np.abs(g).max(axis=2), 1e-300)
+        g = g / self.norms[..., None]
+        strengths = mass * interaction.strengths(self.waves)
+        strengths *= self.norms[:, :, None] * self.norms[:, None]
+        self.strengths = strengths[self._wave_of]
+        # The floor keeps waves without a form factor finite.
+        self._products = g[:, :, None] * g[:, None] + 1e-100 * np.eye(g.shape[1])[..., None]
+        at_zero = np.linalg.eigvals(strengths @ (self._products @ (1 / self.kinetic)))
+        levels = [
+            lowest_level(diagonalised(V, np.sqrt(self.kinetic), shift)[0], shift)
+            for n in np.flatnonzero(at_zero.real.min(axis=1) < -1)
+            for V in [g[n].T @ strengths[n] @ g[n]]
+        ]
         self.threshold = min([0.0, *levels])
 
-    def g0(self, z: Array, power: int = 1) -> Array:
-        # The floor keeps waves without a form factor finite.
-        return ((1 / (z[:, 0] - self.p**2)) ** power @ (self.g**2 + 1e-100).T)[:, :, None]
+    def _between(self, power: int) -> Array:
+        """⟨g_m|G0^power|g_n⟩ as [q, channel, m, n]"""
+        g0 = (1 / (self._z[:, None] - self.kinetic)) ** power
+        return np.tensordot(g0, self._products, (1, 3))[:, self._wave_of]
 
-    def t_factors(self, z: Array) -> tuple[Array, Array]:
-        return self.strengths / (1 - self.strengths * self.g0(z)), np.ones(z.shape)
+    def set_energy(self, z: Array) -> None:
+        self._z = z
+        self._g0 = self._between(1)
+        self.scale = 1 / np.sqrt(-np.diagonal(self._g0, axis1=2, axis2=3))
+        inverse = np.linalg.inv(np.eye(self._g0.shape[2]) - self.strengths @ self._g0)
+        self._tau = inverse @ self.strengths
 
-    def t(self, y: Array, inner: Array) -> Array:
-        return inner * y
+    def t(self, y: Array, rows: slice = ALL) -> Array:
+        return _product(self._tau[rows], y)
 
     def v(self, y: Array) -> Array:
-        return self.strengths * y
+        return _product(self.strengths, y)
+
+    def g0(self, chi: Array, rows: slice = ALL, power: int = 1) -> Array:
+        return _product((self._g0 if power == 1 else self._between(power))[rows], chi)
+
+
+def _product(matrices: Array, vectors: Array) -> Array:
+    return (matrices * vectors[..., None, :]).sum(axis=-1)

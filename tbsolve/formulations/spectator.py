@@ -1,63 +1,90 @@
-"""1D: for a separable potential χ_l(p, q) = g_l(p) F_l(q), and nothing is interpolated."""
+"""1D: for a separable potential χ(p, q) = Σ_n g_ln(p) F_n(q), and nothing is interpolated."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tbsolve.formulations.base import Formulation
-from tbsolve.formulations.jacobi import partial_waves, shifted
-from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.pair import SeparablePair
+from tbsolve.numerics.angular import associated_legendre
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.quadrature import even_legendre
 from tbsolve.runtime.parallel import Team
-from tbsolve.twobody.interaction import Interaction
+from tbsolve.system.jacobi import shifted, shifted_sine
+from tbsolve.system.recoupling import Side
 from tbsolve.twobody.separable import SeparableInteraction
 
 
+class Vertex(NamedTuple):
+    """What the labels κ of one K need."""
+
+    labels: Array
+    matrix: Array
+    """[κ, l, channel]"""
+    values: Array
+    """g_ln(π) N_lK as [q, (l, n), (q', x)]"""
+
+
 class Spectator(Formulation):
-    pair: SeparablePair
+    interaction: SeparableInteraction
 
-    def make_pair(
-        self, interaction: Interaction, shift: float, driver: str, team: Team
-    ) -> SeparablePair:
-        assert isinstance(interaction, SeparableInteraction)
-        self.interaction = interaction
+    @property
+    def row_shape(self) -> tuple[int, int]:
+        return len(self.basis), self.interaction.rank
+
+    def pair_operators(self, shift: float, team: Team) -> SeparablePair:
         with team.agreeing():
-            return SeparablePair(interaction, self.mesh, shift)
+            self._pair = SeparablePair(self.interaction, self.basis, self.p, shift)
+        return self._pair
 
-    @staticmethod
-    def shape(mesh: Mesh) -> tuple[int, int]:
-        return mesh.channels, 1
+    def table_bytes(self, side: Side) -> float:
+        projections = {label.K for label in side.labels}
+        return 8 * len(projections) * len(set(self.basis.l)) * self.interaction.rank
 
-    @staticmethod
-    def table_bytes(mesh: Mesh) -> float:
-        return 8 * mesh.channels
+    def _form_factors(self, p: Array) -> Array:
+        """As [l, n, …], in the pair operators' normalisation."""
+        g = self.interaction.form_factors(self._pair.waves, p)
+        return g / self._pair.norms.reshape(*g.shape[:2], *[1] * p.ndim)
 
-    def table(self, q: Array) -> Array:
-        """g_l(π1) √(2l+1) P_l(c1) as [q, (q', x), l]"""
-        channels = self.mesh.channels
-        pi1, c1 = shifted(q, self.mesh.q.points, self.x)
-        g = np.moveaxis(self.interaction.form_factors(partial_waves(channels), pi1), 0, -1)
-        table = g / self.pair.norms * even_legendre(channels, c1)
-        return np.ascontiguousarray(table).reshape(len(q), -1, channels)
+    def table(self, side: Side, q: Array, q_prime: Array) -> list[Vertex]:
+        pi, cosine = shifted(q, q_prime, self.x, side.crossing.recoil)
+        sine, waves = shifted_sine(q_prime, self.x, pi), self._pair.waves
+        g = self._form_factors(pi)
+        matrix = np.zeros((len(side.labels), waves[-1] + 1, len(self.basis)))
+        for (run, l), row in zip(side.lines, side.matrix, strict=True):
+            matrix[run.label, l] = row
+        vertices = []
+        for K in sorted({label.K for label in side.labels}):
+            labels = np.flatnonzero([label.K == K for label in side.labels])
+            values = g * associated_legendre(waves[-1], K, cosine, sine)[waves, None]
+            values = values.reshape(-1, len(q), pi[0].size).transpose(1, 0, 2).copy()
+            vertices.append(Vertex(labels, matrix[labels][:, waves], values))
+        return vertices
 
-    def gather(self, table: Array, chi: Array, s: Array) -> None:
-        np.matmul(table, chi, out=s.reshape(len(s), -1, 1))
+    def gather(self, table: list[Vertex], chi: Array, s: Array, rows: slice) -> None:
+        for labels, matrix, values in table:
+            lines = (matrix @ chi[:, None]).reshape(len(chi), len(labels), -1)
+            s[labels, rows] = (lines @ values).swapaxes(0, 1).reshape(-1, len(chi), *s.shape[2:])
 
-    def scatter(self, table: Array, s: Array) -> Array:
-        return (s.reshape(len(s), 1, -1) @ table).transpose(0, 2, 1)
+    def scatter(self, table: list[Vertex], s: Array, rows: slice) -> Array:
+        image = np.zeros((rows.stop - rows.start, *self.row_shape))
+        for labels, matrix, values in table:
+            flat = s[labels, rows].reshape(len(labels), len(image), -1).swapaxes(0, 1)
+            lines = (flat @ values.swapaxes(1, 2)).reshape(len(image), -1, image.shape[2])
+            image += matrix.reshape(-1, len(self.basis)).T @ lines
+        return image
 
     @cached_property
     def _g(self) -> Array:
-        """The pair's form factors on the mesh in p."""
-        g = self.interaction.form_factors(partial_waves(self.mesh.channels), self.mesh.p.points)
-        return g * self.mesh.p.measure / self.pair.norms[:, None]
+        """[channel, n, p] on the mesh, with the measure."""
+        g = self._form_factors(self.p.points) * self.p.measure
+        return g[np.searchsorted(self._pair.waves, self.basis.l)]
 
     def to_waves(self, chi: Array) -> Array:
-        return chi * self._g
+        return np.einsum("qcn,cnp->qcp", chi, self._g)
 
     def channels_of(self, waves: Array) -> Array:
-        # Weighted towards small p, where both are known best.
-        test = self._g / (self.mesh.p.points**2 + self.interaction.momentum**2)
-        return ((waves * test).sum(axis=2) / ((self._g * test).sum(axis=1) + 1e-300))[..., None]
+        # A fit that is weighted towards small p, where both are known best.
+        test = self._g / (self.p.points**2 + self.interaction.momentum**2)
+        dual = np.linalg.pinv(test @ self._g.swapaxes(1, 2), hermitian=True) @ test
+        return np.einsum("qcp,cnp->qcn", waves, dual)

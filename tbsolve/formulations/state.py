@@ -1,23 +1,70 @@
 """A solution in the one form that all formulations share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.grid import Grid
+from tbsolve.system.channels import Basis
+
+
+@dataclass(frozen=True)
+class Component:
+    """χ(p, q) = (E - H0) ψ(p, q) of one Faddeev component, as [q, channel, p]."""
+
+    basis: Basis
+    p: Grid
+    q: Grid
+    energy: float
+    chi: Array
+
+    @property
+    def channels(self) -> int:
+        return len(self.basis)
+
+    def on(self, p: Array, q: Array) -> Array:
+        """χ on the product of other momenta. It is odd in p for odd l, and in q for odd λ."""
+        chi = np.empty((len(q), self.channels, len(p)))
+        parities = np.stack([self.basis.l % 2, self.basis.lambda_ % 2], axis=1)
+        for odd in np.unique(parities, axis=0):
+            alike = (parities == odd).all(axis=1)
+            rows = np.tensordot(self.q.interpolation(q, odd[1]), self.chi[:, alike], 1)
+            values = rows.reshape(-1, self.p.size) @ self.p.interpolation(p, odd[0]).T
+            chi[:, alike] = values.reshape(len(q), -1, len(p))
+        return chi
+
+    def g0(self, p: Array, q: Array) -> Array:
+        return 1 / (self.energy - self.basis.pair.jacobi.free_energy(p, q))
+
+    def in_basis(self, basis: Basis, p: Array, q: Array) -> Array:
+        """As `on`, for other channels; zero in those that this component lacks."""
+        place = {channel: n for n, channel in enumerate(self.basis.channels)}
+        chi = np.concatenate([self.on(p, q), np.zeros((len(q), 1, len(p)))], axis=1)
+        return chi[:, [place.get(channel, -1) for channel in basis.channels]]
 
 
 @dataclass(frozen=True)
 class State:
-    """χ_l(p, q) = (E - H0) ψ_l(p, q) as [q, l, p], with 3⟨ψ|Ψ⟩ = 1 and ħ²/m = 1."""
+    """Normalised to Σ_i ⟨ψ_i|Ψ⟩ = 1 over all three components, in the system's unit of energy."""
 
     mesh: Mesh
     energy: float
-    chi: Array
+    chi: tuple[Array, ...]
 
-    def on(self, p: Array, q: Array) -> Array:
-        """χ on the product of other momenta, as [q, l, p]."""
-        rows = np.tensordot(self.mesh.q.interpolation(q), self.chi, 1)
-        to_p = self.mesh.p.interpolation(p)
-        return (rows.reshape(-1, self.mesh.p.size) @ to_p.T).reshape(*rows.shape[:2], len(p))
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        mesh = self.mesh
+        return tuple(
+            Component(basis, p, mesh.q, self.energy, chi)
+            for basis, p, chi in zip(mesh.bases, mesh.p, self.chi, strict=True)
+        )
+
+    def in_basis(self, basis: Basis, p: Array, q: Array) -> Array:
+        """χ of the basis's pair as [q, channel, p]; zero if that pair has no component."""
+        for component in self.components:
+            if component.basis.pair.slot == basis.pair.slot:
+                return component.in_basis(basis, p, q)
+        return np.zeros((len(q), len(basis), len(p)))

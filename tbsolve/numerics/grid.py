@@ -71,22 +71,22 @@ class Grid:
         """As `stencils.locate`, with momenta above the top moved down to it."""
         return stencils.locate(self.u(np.minimum(p, self.top)) / self.step)
 
-    def interpolation(self, p: Array) -> Array:
-        """The matrix that takes an even function from the mesh to p; zero above the top."""
+    def interpolation(self, p: Array, odd: bool = False) -> Array:
+        """The matrix that takes an even or odd function from the mesh to p; zero above the top."""
         cell, offset = self.locate(p)
         matrix = np.zeros((len(p), self.size + stencils.WIDTH))
         inside = p <= self.top
         for k, weight in enumerate(stencils.lagrange(offset)):
             matrix[np.arange(len(p)), cell + k] = weight * inside
-        return stencils.folded(matrix)
+        return stencils.folded(matrix, -1 if odd else 1)
 
     def at_zero(self) -> Array:
         """The weights that extrapolate an even function to p = 0."""
         return self.interpolation(np.zeros(1))[0]
 
-    def evaluate(self, values: Array, p: Array) -> Array:
+    def evaluate(self, values: Array, p: Array, odd: bool = False) -> Array:
         """interpolation(p) @ values, without the matrix."""
         cell, offset = self.locate(p)
-        table = stencils.padded(values)
+        table = stencils.padded(values, -1 if odd else 1)
         weights = stencils.lagrange(offset)
-        return sum(w * table[cell + k] for k, w in enumerate(weights)) * (p <= self.top)
+        return sum(w * table[..., cell + k] for k, w in enumerate(weights)) * (p <= self.top)

@@ -38,14 +38,3 @@ def even_legendre(channels: int, x: Array) -> Array:
     """√(2l+1) P_l(x) for l = 0, 2, 4, …, along a new last axis."""
     l = 2 * np.arange(channels)
     return legendre.legvander(x, l[-1])[..., ::2] * np.sqrt(2 * l + 1)
-
-
-def even_legendre_recurrence(channels: int) -> Array:
-    """Rows (a, b, c) of φ_{l+2} = (a x² + b) φ_l + c φ_{l-2}, for φ_l = √(2l+1) P_l(x)."""
-
-    def step(l: Array) -> Array:
-        return l / np.sqrt(np.abs(4.0 * l**2 - 1))
-
-    l = 2 * np.arange(channels)
-    a = 1 / (step(l + 1) * step(l + 2))
-    return np.stack([a, -a * (step(l) ** 2 + step(l + 1) ** 2), -a * step(l) * step(l - 1)], 1)

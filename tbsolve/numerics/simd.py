@@ -94,14 +94,15 @@ def add(array: Any, index: int, value: Any) -> None:
 
 
 def _picked(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    first = _address(context, builder, signature.args[1], args[1], args[2])
+    origin = _address(context, builder, signature.args[0], args[0], args[1])
+    first = _address(context, builder, signature.args[2], args[2], args[3])
     places = [builder.load(cgutils.gep(builder, first, lane)) for lane in range(LANES)]
-    return [_address(context, builder, signature.args[0], args[0], place) for place in places]
+    return [builder.gep(origin, [place]) for place in places]
 
 
 @intrinsic
-def take(_: Any, array: Any, places: Any, index: Any) -> Any:
-    """array.flat[places.flat[index : index + 8]]"""
+def take(_: Any, array: Any, origin: Any, places: Any, index: Any) -> Any:
+    """array.flat[origin + places.flat[index : index + 8]]"""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = _VECTOR(None)
@@ -109,18 +110,18 @@ def take(_: Any, array: Any, places: Any, index: Any) -> Any:
             vector = builder.insert_element(vector, builder.load(address), _INT(lane))
         return vector
 
-    return _lanes(array, places, types.intp), emit
+    return _lanes(array, types.intp, places, types.intp), emit
 
 
 @intrinsic
-def put(_: Any, array: Any, places: Any, index: Any, value: Any) -> Any:
-    """array.flat[places.flat[index : index + 8]] = value"""
+def put(_: Any, array: Any, origin: Any, places: Any, index: Any, value: Any) -> Any:
+    """array.flat[origin + places.flat[index : index + 8]] = value"""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         for lane, address in enumerate(_picked(context, builder, signature, args)):
-            builder.store(builder.extract_element(args[3], _INT(lane)), address)
+            builder.store(builder.extract_element(args[4], _INT(lane)), address)
 
-    return types.void(array, places, types.intp, _lanes), emit
+    return types.void(array, types.intp, places, types.intp, _lanes), emit
 
 
 @intrinsic

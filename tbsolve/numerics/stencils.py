@@ -74,16 +74,16 @@ def locate(position: Array) -> tuple[Array, Array]:
     return cell.astype(np.int32), position - cell
 
 
-def padded(values: Array) -> Array:
-    """Extends the last axis: evenly through zero, and by zeros above the top."""
+def padded(values: Array, reflection: Array | float = 1.0) -> Array:
+    """Extends the last axis: through zero with the sign `reflection`, and by zeros at the top."""
     out = np.empty((*values.shape[:-1], values.shape[-1] + WIDTH))
     out[..., MARGIN:-MARGIN] = values
     out[..., -MARGIN:] = 0
-    out[..., :MARGIN] = out[..., WIDTH - 1 : MARGIN - 1 : -1]
+    out[..., :MARGIN] = reflection * out[..., WIDTH - 1 : MARGIN - 1 : -1]
     return out
 
 
-def folded(values: Array) -> Array:
+def folded(values: Array, reflection: Array | float = 1.0) -> Array:
     """The transpose of `padded`; overwrites its argument."""
-    values[..., MARGIN : 2 * MARGIN] += values[..., MARGIN - 1 :: -1]
+    values[..., MARGIN : 2 * MARGIN] += reflection * values[..., MARGIN - 1 :: -1]
     return values[..., MARGIN:-MARGIN]

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tbsolve.formulations.state import State
+from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss_panels
-from tbsolve.observables.coordinate import Radii, bessel_matrices
-from tbsolve.observables.wave_function import WaveFunction, forward_rule
+from tbsolve.observables.bosons.coordinate import Radii, bessel_matrices
+from tbsolve.observables.bosons.wave_function import WaveFunction, forward_rule
 from tbsolve.runtime.parallel import Team
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _STEP, _ORDER, _MOST_PANELS, _MOST_CHANNELS = 0.04, 5, 200, 13
 _RIVAL_MARGIN, _ROUNDING_MARGIN = 2.0, 2.5
 
 
-def potential_error(state: State, table: "Table", coupling: float, team: Team) -> float:
+def potential_error(state: Component, table: "Table", coupling: float, team: Team) -> float:
     """In units with ħ²/m = 1, to which `coupling` takes the table's V."""
     r = radii(table.rows[0], state)
     V = coupling * table.function(r.points)
@@ -40,26 +40,26 @@ def potential_error(state: State, table: "Table", coupling: float, team: Team) -
     return float(_RIVAL_MARGIN * choices + _ROUNDING_MARGIN * rounding)
 
 
-def radii(rows: Array, state: State) -> Radii:
+def radii(rows: Array, state: Component) -> Radii:
     """Panels between the rows, and on to both ends of the state."""
     edges = [
         np.linspace(0, rows[0], 9),
         rows[:: 1 + len(rows) // _MOST_PANELS],
-        np.geomspace(rows[-1], max(2 * rows[-1], 14 / state.mesh.q.soft), 30),
+        np.geomspace(rows[-1], max(2 * rows[-1], 14 / state.q.soft), 30),
     ]
     return Radii(*gauss_panels(np.unique(np.concatenate(edges)), _ORDER))
 
 
-def first_order(state: State, r: Radii, V: Array, team: Team) -> Callable[[Array], float]:
+def first_order(state: Component, r: Radii, V: Array, team: Team) -> Callable[[Array], float]:
     """Takes another potential on the radii to 3⟨Ψ|δV|Ψ⟩, over the waves in which V acts."""
     wave_function = WaveFunction(state)
-    channels = min(state.mesh.channels, _MOST_CHANNELS)
+    channels = min(state.channels, _MOST_CHANNELS)
     p, q = wave_function.grids(_STEP)
     x, w_x = forward_rule(channels)
     full = wave_function.full_on(p.points, q.points, x, team)
     Psi = (even_legendre(channels, x).T * w_x) @ full * q.measure[:, None, None] * p.measure
-    chi = state.chi * state.mesh.q.measure[:, None, None] * state.mesh.p.measure
-    density, source = _density(Psi, p, r), _density(chi[:, :channels], state.mesh.p, r)
+    chi = state.chi * state.q.measure[:, None, None] * state.p.measure
+    density, source = _density(Psi, p, r), _density(chi[:, :channels], state.p, r)
     # In a wall Ψ is a small difference, and mostly noise. But χ = VΨ is not.
     strong = V * r.points**2 > 1
     wall = (V > 0) & (r.points <= r.points[strong].max(initial=0))

@@ -1,10 +1,11 @@
 """The three kinds of pair potential."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tbsolve.errors import InputError, TbsolveError
 from tbsolve.numerics.arrays import Array
@@ -21,11 +22,12 @@ class LocalPotential:
 class SeparablePotential:
     """V_l(p, p') = strength · g_l(p) g_l(p'), with g = form_factor(l, p).
 
-    The strength is a number or a function of l; a negative one attracts.
+    The strength is a number or a function of l; a negative one attracts. For the rank N, give a
+    list of N form factors, and as the strength N numbers or a symmetric matrix.
     """
 
-    form_factor: Callable[[int, Array], Any]
-    strength: float | Callable[[int], float]
+    form_factor: Callable[[int, Array], Any] | Sequence[Callable[[int, Array], Any]]
+    strength: ArrayLike | Callable[[int], ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,9 @@ class YukawaSum(LocalPotential):
 Potential = LocalPotential | SeparablePotential | NonlocalPotential
 
 
-def call(function: Callable[..., Any], *arguments: Any, finite: bool = True) -> Array:
+def call(
+    function: Callable[..., Any], *arguments: Any, finite: bool = True, any_shape: bool = False
+) -> Array:
     """Calls a user's function, and turns whatever is wrong with it into one message."""
     name = f"the potential function {getattr(function, '__name__', '')}".rstrip()
     shape = np.shape(arguments[-1])
@@ -62,6 +66,8 @@ def call(function: Callable[..., Any], *arguments: Any, finite: bool = True) -> 
         raise InputError(f"{name} raised {type(error).__name__}: {error}{hint}") from error
     if values.dtype.kind not in "fiu":
         raise InputError(f"{name} must return real numbers, not {values.dtype.name}")
+    if any_shape:
+        shape = values.shape
     if values.shape != shape:
         raise InputError(f"{name} returned shape {values.shape} for an argument of shape {shape}")
     if finite and not np.isfinite(values).all():

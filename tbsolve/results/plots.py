@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from tbsolve.numerics.arrays import Array
-from tbsolve.observables.amplitudes import Amplitudes
+from tbsolve.observables.bosons.amplitudes import Amplitudes
 from tbsolve.potentials.presets import PRESETS
 from tbsolve.results.result import Result
 from tbsolve.results.storage.atomic import write_atomically
@@ -54,6 +54,8 @@ class _Painter:
         if result.coordinate is None:
             result.compute_observables("all")
         self.result, self.curves = result, result.curves
+        self.component = result.solution.state.components[0]
+        self.interaction = result.solution.interactions[0]
         self.length = _literal(result.units["length"])
         name = result.potential.upper() if result.potential in PRESETS else "Trimer"
         self.title = name + (f", state {result.state}" if result.state else "")
@@ -62,10 +64,10 @@ class _Painter:
         return f"[{self.length}]" if power == 1 else f"[{self.length}$^{{{power}}}$]"
 
     def figures(self) -> Iterator[tuple[str, Figure]]:
-        if isinstance(self.result._interaction, SeparableInteraction):
-            yield "amplitudes", self.amplitudes(self.result._interaction)
-        if isinstance(self.result._interaction, LocalInteraction):
-            yield "potential", self.potential(self.result._interaction)
+        if isinstance(self.interaction, SeparableInteraction):
+            yield "amplitudes", self.amplitudes(self.interaction)
+        if isinstance(self.interaction, LocalInteraction):
+            yield "potential", self.potential(self.interaction)
         yield "momentum", self.sums(("n_sub", "p", "p"), ("n_spec", "q", "q"), power=-1)
         yield "correlation", self.sums(("c_sub", "r", "r"), ("c_spec", "rho", r"\rho"), power=1)
         yield "waves-low", self.waves((0, 2, 4))
@@ -74,10 +76,8 @@ class _Painter:
 
     def amplitudes(self, interaction: SeparableInteraction) -> Figure:
         figure, [[axis]] = _figure(self.title, 1, 1, (5.5, 4.2))
-        state = self.result._state
-        q = np.geomspace(
-            state.mesh.q.soft / 50, min(state.mesh.q.top, 20 * interaction.momentum), 200
-        )
+        state = self.component
+        q = np.geomspace(state.q.soft / 50, min(state.q.top, 20 * interaction.momentum), 200)
         for l, F, colour in zip(_WAVES, Amplitudes(state, interaction)(q), _COLOURS, strict=False):
             axis.loglog(q, np.abs(F), color=colour, label=f"$l$ = {l}")
         # The unit of a user's own form factor is not known.
@@ -96,7 +96,7 @@ class _Painter:
         ]
         end = max(8 * reach, 1.3 * rows[0].max(initial=0))
         r = np.geomspace(reach / 100, end, 2000)
-        V = result.hbar2m * interaction(r)
+        V = result.solution.state.mesh.system.energy_unit * interaction(r)
         # A 1/r origin has no bottom.
         depth = -V[r > reach / 8].min()
         for axis, shown in ((well, np.asarray), (decades, np.abs)):
@@ -156,7 +156,7 @@ class _Painter:
         figure, axes = _figure(self.title, len(waves), 2, (8.5, 3.1 * len(waves)))
         for (left, right), l in zip(axes, waves, strict=True):
             self._contours(figure, left, self.result.Psi_l(l, *self._plane()), rf"\Psi_{{{l}}}", l)
-            if l < 2 * self.result._state.mesh.channels:
+            if l < 2 * self.component.channels:
                 self._contours(
                     figure, right, self.result.psi_l(l, *self._plane()), rf"\psi_{{{l}}}", l
                 )

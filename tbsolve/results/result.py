@@ -8,21 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from tbsolve.errors import InputError
-from tbsolve.formulations.jacobi import partial_waves
-from tbsolve.formulations.state import State
+from tbsolve.formulations.solution import Solution
 from tbsolve.inputs import values
 from tbsolve.numerics.arrays import Array
 from tbsolve.problem.settings import parse_option
 from tbsolve.runtime import stack
 from tbsolve.runtime.parallel import Team
 from tbsolve.runtime.turns import turn
-from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.separable import SeparableInteraction
 
 if TYPE_CHECKING:
-    from tbsolve.observables.wave_function import WaveFunction
+    from tbsolve.observables.bosons.wave_function import WaveFunction
 
 
 @dataclass
@@ -50,8 +49,10 @@ class Result:
     timings: dict[str, float]
     options: dict[str, str]
     versions: dict[str, str]
-    _state: State = field(repr=False, compare=False)
-    _interaction: Interaction = field(repr=False, compare=False)
+    particles: list[dict[str, Any]]
+    J: str
+    solution: Solution = field(repr=False, compare=False)
+    """Internal: the state on its mesh, and the forces."""
     lmax_error: float | None = None
     two_body_errors: dict[str, float | None] | None = None
     potential_error: float | None = None
@@ -68,14 +69,7 @@ class Result:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        """As in a file, the potential travels as numbers: a user's function may not pickle."""
-        mesh, interaction = self._state.mesh, self._interaction
-        numbers = type(interaction), interaction.arrays(mesh.p, partial_waves(mesh.channels))
-        return {f.name: getattr(self, f.name) for f in fields(self)} | {"_interaction": numbers}
-
-    def __setstate__(self, content: dict[str, Any]) -> None:
-        kind, arrays = content["_interaction"]
-        vars(self).update(content, _interaction=kind.restored(arrays))
+        return {f.name: getattr(self, f.name) for f in fields(self)}
 
     def as_dict(self) -> dict[str, Any]:
         """The object that -tb_json writes."""
@@ -85,15 +79,15 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the file that -tb_output writes. Under MPI, call it on one rank."""
-        from tbsolve.results.storage.results import write_result
+        from tbsolve.results.storage.results import write_result  # loads h5py
 
-        write_result(self, values.path(path))
+        write_result(values.path(path), self.as_dict(), self.solution, self.curves)
 
     @cached_property
     def _wave_function(self) -> "WaveFunction":
-        from tbsolve.observables.wave_function import WaveFunction
+        from tbsolve.observables.bosons.wave_function import WaveFunction
 
-        return WaveFunction(self._state)
+        return WaveFunction(self.solution.state.components[0])
 
     def psi(self, p: ArrayLike, q: ArrayLike, x: ArrayLike) -> Array:
         """The Faddeev component ψ(p, q, x). Arguments broadcast, here and below."""
@@ -112,7 +106,7 @@ class Result:
     def Psi_l(self, l: int, p: ArrayLike, q: ArrayLike) -> Array:
         """The partial wave Ψ_l(p, q) = 2π √(2l+1) ∫dx P_l(x) Ψ(p, q, x)."""
         from tbsolve.numerics.quadrature import even_legendre
-        from tbsolve.observables.wave_function import forward_rule
+        from tbsolve.observables.bosons.wave_function import forward_rule
 
         channels = _channel(l) + 1
         x, w_x = forward_rule(max(channels, self._wave_function.channels))
@@ -121,46 +115,47 @@ class Result:
 
     def F_l(self, l: int, q: ArrayLike) -> Array:
         """The spectator amplitude F_l(q) of a separable potential."""
-        from tbsolve.observables.amplitudes import Amplitudes
+        from tbsolve.observables.bosons.amplitudes import Amplitudes
 
-        if not isinstance(self._interaction, SeparableInteraction):
+        component, interaction = self.solution.state.components[0], self.solution.interactions[0]
+        if not isinstance(interaction, SeparableInteraction):
             raise InputError("only a separable potential has spectator amplitudes")
-        if _channel(l) >= self._state.mesh.channels:
+        if _channel(l) >= component.channels:
             raise InputError(f"l = {l} is above lmax = {self.lmax}")
-        amplitudes = Amplitudes(self._state, self._interaction)
+        amplitudes = Amplitudes(component, interaction)
         return _pointwise(lambda _, q, __: amplitudes(q)[_channel(l)], 0, q, 0)
 
     def compute_observables(
         self, observables: str = "all", transform: str = "bessel", comm: Any = None
     ) -> None:
         """Fills `momentum`, `coordinate` and `curves` without solving again."""
-        from threadpoolctl import threadpool_limits
-
         with turn(), threadpool_limits(1, "blas"):
-            self._observe(
+            add_observables(
+                self,
                 parse_option("observables", observables),
                 parse_option("transform", transform),
                 Team(None if comm is None else stack.communicator(comm)),
             )
 
-    def _observe(self, observables: str, transform: str, team: Team) -> None:
-        if observables == "none":
-            return
-        from tbsolve.observables.refinement import observe
 
-        start = perf_counter()
-        found = observe(
-            self._state,
-            self._interaction,
-            self.hbar2m,
-            transform if observables == "all" else None,
-            abs((self.E2 or 0) - self.E3),
-            self.error_estimate or 0.0,
-            team,
-        )
-        self.momentum, self.coordinate = found.momentum, found.coordinate or self.coordinate
-        self.curves |= found.curves
-        self.timings["observables"] += perf_counter() - start
+def add_observables(result: Result, observables: str, transform: str, team: Team) -> None:
+    if observables == "none":
+        return
+    from tbsolve.observables.bosons.refinement import observe  # loads numba
+
+    start, solution = perf_counter(), result.solution
+    found = observe(
+        solution.state.components[0],
+        solution.interactions[0],
+        solution.state.mesh.system.energy_unit,
+        transform if observables == "all" else None,
+        abs((result.E2 or 0) - result.E3),
+        result.error_estimate or 0.0,
+        team,
+    )
+    result.momentum, result.coordinate = found.momentum, found.coordinate or result.coordinate
+    result.curves |= found.curves
+    result.timings["observables"] += perf_counter() - start
 
 
 def _channel(l: int) -> int:

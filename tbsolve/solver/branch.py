@@ -1,20 +1,28 @@
 """The eigenvalue η(E) that belongs to the wanted state."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tbsolve.errors import NotConverged
-from tbsolve.formulations.kernel import Diagnosis
+from tbsolve.formulations.base import Formulation
+from tbsolve.formulations.kernel import Diagnosis, Kernel
 from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.solver.eigen import Eigenpair, Eigensolver
-from tbsolve.solver.petsc import Shell
+from tbsolve.solver.shell import Shell, Tally
 
-# Hard cores pile up eigenvalues near 1 whose Ψ = (1 + P)ψ vanishes. Boson states have
-# ⟨1 + P⟩ of 1 to 3.
-_BOSONIC = 0.2
+# Hard cores pile up eigenvalues near 1 whose Ψ = (1 + P)ψ vanishes; states have ⟨1 + P⟩ up to 3.
+_LEAST_SYMMETRY = 0.2
 _MOST_UNPHYSICAL = 12
+# Eigenvalues that are closer than this belong to one level, as when no force sees the spins.
+_DEGENERATE = 1e-8
+# An excited state is counted from the top, so a warm start holds this much of all the others.
+_ADMIXTURE = 0.1
+# Where spins or masses allow states of several symmetries, l + λ of the trial function goes
+# this far above the lowest, so that it has a part in each.
+_TRIAL_WAVES = 4
 
 
 class SpuriousSpectrum(NotConverged):
@@ -29,14 +37,28 @@ class Shortfall(NamedTuple):
     """The largest of the other eigenvalues."""
 
 
+def _trial(form: Formulation, q: Array, phase: int) -> Array:
+    """Smooth and without nodes, like the paper's trial function, on this problem's scales."""
+    basis, p, q = form.basis, form.p.points, q[:, None, None]
+    order = basis.l + basis.lambda_
+    wanted = order <= order.min() + _TRIAL_WAVES * (not form.mesh.system.is_scalar)
+    # Unequal weights, so that no hidden symmetry is shared with the state.
+    weights = wanted * (1.5 + np.cos(2.4 * (np.arange(len(basis)) + phase)))
+    in_p = (p / np.hypot(p, form.p.soft)) ** basis.l[:, None] / (1 + 1e3 * (p / form.p.top) ** 2)
+    q_squared = form.mesh.q.soft**2 + q**2
+    return (
+        weights[:, None] * in_p * (q / np.sqrt(q_squared)) ** basis.lambda_[:, None] / q_squared**2
+    )
+
+
 class Branch:
-    """State n is where the (n+1)-th physical eigenvalue crosses 1."""
+    """State n is where the (n+1)-th physical eigenvalue crosses 1. The owner calls `close`."""
 
     def __init__(
-        self, shell: Shell, eigensolver: Eigensolver, state: int, warm: State | None
+        self, kernel: Kernel, tally: Tally, eigensolver: Eigensolver, state: int, warm: State | None
     ) -> None:
-        self.shell, self.kernel, self.eigensolver = shell, shell.kernel, eigensolver
-        self.state, self._warm = state, warm
+        self.kernel, self.operators, self.shell = kernel, kernel.operators, Shell(kernel, tally)
+        self.eigensolver, self.state, self._warm = eigensolver, state, warm
         self.vector: Array | None = None
         self._start: Array | None = None
         self.states = 0
@@ -44,27 +66,32 @@ class Branch:
         self.rank = -1
         """How many physical eigenvalues lay above the one that was last returned."""
 
+    def close(self) -> None:
+        self.shell.close()
+
     def _first_vector(self) -> Array:
-        mesh, rows = self.kernel.mesh, self.kernel.rows
-        p, q = mesh.p.points, mesh.q.points[rows]
-        waves = np.zeros((len(q), mesh.channels, len(p)))
-        # Smooth and without nodes, like the paper's trial function, on this problem's scales.
-        waves[:, 0] = (
-            1 / (mesh.q.soft**2 + q[:, None] ** 2) ** 2 / (1 + (p / mesh.p.top) ** 2 * 1e3)
-        )
-        trial = self.shell.unit(self.kernel.vector(waves))
+        operators = self.operators
+        waves = [_trial(form, operators.q, 7 * n) for n, form in enumerate(operators.forms)]
+        trial = self.shell.unit(operators.vector(waves))
         if self._warm is None:
             return trial
-        known = self._warm.on(p, q)[:, : mesh.channels]
-        waves[:, : known.shape[1]] = known
-        # An excited state is counted from the top, so the states above it must be found too.
-        return self.shell.unit(self.kernel.vector(waves)) + (0.1 if self.state else 0) * trial
+        warm = self.shell.unit(operators.vector_of(self._warm))
+        return warm + (_ADMIXTURE if self.state else 0) * trial
 
-    def _physical(self, pair: Eigenpair) -> Diagnosis | None:
-        if abs(pair.value.imag) > 1e-6 * abs(pair.value):
-            return None
-        diagnosis = self.shell.diagnose(pair.vector)
-        return diagnosis if diagnosis.symmetry > _BOSONIC and diagnosis.slope > 0 else None
+    def _diagnose(self, x: Array) -> Diagnosis:
+        with self.shell.tally.counting():
+            return self.kernel.diagnose(x)
+
+    def _physical(self, pairs: list[Eigenpair]) -> list[tuple[Array, Diagnosis]]:
+        found: list[tuple[Array, Diagnosis]] = []
+        for pair in pairs:
+            if abs(pair.value.imag) > 1e-6 * abs(pair.value):
+                continue
+            diagnosis = self._diagnose(pair.vector)
+            known = found and abs(found[-1][1].eta - diagnosis.eta) < _DEGENERATE
+            if diagnosis.symmetry > _LEAST_SYMMETRY and diagnosis.slope > 0 and not known:
+                found.append((pair.vector, diagnosis))
+        return found
 
     def by_rank(self, energy: float, tolerance: float) -> Diagnosis | Shortfall:
         """Counts physical eigenvalues from the top."""
@@ -73,22 +100,21 @@ class Branch:
     def by_overlap(self, energy: float, tolerance: float) -> Diagnosis | Shortfall:
         """Follows the last eigenvector, which after a small step may still be good enough."""
         assert self.vector is not None
-        step = abs(energy - self.kernel.energy) / (self.kernel.pair.threshold - energy)
+        step = abs(energy - self.operators.energy) / (self.operators.threshold - energy)
         if step < 10 * tolerance:
-            self.kernel.set_energy(energy)
-            diagnosis = self.shell.diagnose(self.vector)
+            self.operators.set_energy(energy)
+            diagnosis = self._diagnose(self.vector)
             if diagnosis.residual <= tolerance:
                 return diagnosis
         return self._solve(energy, tolerance, follow=True)
 
     def _solve(self, energy: float, tolerance: float, follow: bool) -> Diagnosis | Shortfall:
-        self.kernel.set_energy(energy)
+        self.operators.set_energy(energy)
         start = self._first_vector() if self._start is None else self._start
         count = self.state + 1
         while True:
             pairs = self.eigensolver(self.shell, start, count, tolerance)[:count]
-            found = [(pair, self._physical(pair)) for pair in pairs]
-            physical = [(pair.vector, diagnosis) for pair, diagnosis in found if diagnosis]
+            physical = self._physical(pairs)
             if len(physical) > self.state:
                 break
             if pairs[-1].value.real < 1:
@@ -111,8 +137,7 @@ class Branch:
 
     def normalised_state(self, diagnosis: Diagnosis) -> State:
         assert self.vector is not None
-        mesh = self.kernel.mesh
-        chi = np.concatenate(self.kernel.team.gather(self.kernel.waves(self.vector)))
-        # G0 is negative, so this makes ψ_0 positive at small momenta.
-        sign = -1 if chi[0, 0, 0] > 0 else 1
-        return State(mesh, self.kernel.energy, sign / np.sqrt(diagnosis.norm) * chi)
+        state = self.operators.state(self.vector)
+        # G0 is negative, so this makes the first channel of ψ positive at small momenta.
+        factor = (-1 if state.chi[0][0, 0, 0] > 0 else 1) / np.sqrt(diagnosis.norm)
+        return replace(state, chi=tuple(factor * chi for chi in state.chi))

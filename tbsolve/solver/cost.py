@@ -2,8 +2,9 @@
 
 from time import perf_counter
 
+from tbsolve.problem.dimers import Dimers
+from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
-from tbsolve.twobody.dimer import Dimer
 
 # A dimer with a smaller Δr/⟨r⟩ than this makes a nearly rigid trimer. Neon has 0.10, argon 0.03.
 _RIGID = 0.105
@@ -18,10 +19,11 @@ _REMEDY = (
 )
 
 
-def warn_if_rigid(dimer: Dimer, console: Console) -> None:
-    if dimer.spread < _RIGID:
+def warn_if_rigid(problem: Problem, dimers: Dimers, console: Console) -> None:
+    spread = min(dimer.spread for dimer in dimers.of_pair.values())
+    if spread < _RIGID and problem.hard_core:
         console.warn(
-            f"this trimer is nearly rigid: it has waves up to about l = {_WAVES / dimer.spread:.0f}"
+            f"this trimer is nearly rigid: it has waves up to about l = {_WAVES / spread:.0f}"
             f", and the Faddeev equations may take many minutes or fail; {_REMEDY}"
         )
 

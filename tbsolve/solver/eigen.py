@@ -8,7 +8,8 @@ from slepc4py import SLEPc
 
 from tbsolve.errors import InputError, NotConverged
 from tbsolve.numerics.arrays import Array
-from tbsolve.solver.petsc import Shell, blaming_options, destroying, given
+from tbsolve.solver.petsc import blaming_options, destroying, given
+from tbsolve.solver.shell import Shell
 
 # Those that find the largest real part of a matrix that is not symmetric and has only MatMult.
 _TYPES = ("krylovschur", "arnoldi", "gd", "jd", "arpack")

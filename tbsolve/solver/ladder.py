@@ -3,29 +3,36 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import sqrt
-from time import perf_counter
 
 from tbsolve.errors import InputError, NoBoundState, NotConverged
-from tbsolve.formulations.kernel import Kernel
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.state import State
-from tbsolve.problem.problem import Problem
-from tbsolve.runtime.console import Console
-from tbsolve.runtime.memory import available_bytes
-from tbsolve.runtime.parallel import Team
-from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
+from tbsolve.solver.branch import Shortfall, SpuriousSpectrum
 from tbsolve.solver.cost import Forecast
-from tbsolve.solver.eigen import Eigensolver, Slepc
-from tbsolve.solver.petsc import Shell, Tally, logged
-from tbsolve.solver.plan import FORMULATIONS, LAST_LEVEL, Plan
+from tbsolve.solver.plan import LAST_LEVEL
 from tbsolve.solver.progress import Progress, Rung, error_estimate
 from tbsolve.solver.root import Root, RootFinder
-from tbsolve.solver.stadler import stadler
-from tbsolve.twobody.dimer import Dimer
+from tbsolve.solver.search import Search
+
+# A mesh holds states down to this share of the distance that it was built for.
+_REACH = 1 / 3
+# If it holds none, the next is built for a state that is so much shallower.
+_SHALLOWER = 1e-3
+# So many levels may fail for spurious eigenvalues.
+_MOST_FAILURES = 2
+# A state is absent if η is short of 1 by this many of its last change, or on this many levels.
+_ABSENCE_MARGIN, _ABSENCE_LEVELS = 5, 4
+# The root on each mesh is good to this share of rtol, and to this at worst: differences between
+# levels must not be the root finder's.
+_ROOT_SHARE, _LOOSEST_ROOT = 1 / 100, 1e-7
+# The last vector is good to this share of rtol, within these limits.
+_VECTOR_SHARE, _TIGHTEST, _LOOSEST_VECTOR = 1 / 30, 1e-12, 1e-8
+# Before a pinned mesh, a solve of this accuracy finds the scales. Twice that is a gross error.
+_ROUGH_RTOL = 1e-2
 
 
 @dataclass
-class Solution:
+class Outcome:
     state: State
     eta: float
     error: float | None
@@ -33,49 +40,24 @@ class Solution:
 
 
 class Ladder:
-    def __init__(self, problem: Problem, dimer: Dimer, team: Team, console: Console) -> None:
-        self.problem, self.settings, self.team = problem, problem.settings, team
-        self.console = console
+    def __init__(self, search: Search, progress: Progress, forecast: Forecast) -> None:
+        self.search, self.progress, self.forecast = search, progress, forecast
+        self.assembler, self.plan, self.problem = search.assembler, search.plan, search.problem
+        self.settings, self.console = self.problem.settings, self.assembler.console
         self.save: Callable[[Progress], None] | None = None
-        self.forecast = Forecast(console)
-        self.plan, self.tally = Plan(problem, dimer), Tally(self.forecast.check)
-        self.setup_seconds = 0.0
-        self.memory = 1e9 * (self.settings.memory or 0) or min(
-            team.gather(available_bytes(team.ranks_on_node))
-        )
-        self.eigensolver: Eigensolver = Slepc(40 if problem.interaction.hard_core else 8)
-        if self.settings.eigensolver == "stadler":
-            self.eigensolver = stadler
-        self.scale = max(self.plan.k**2, -dimer.threshold)
-        # Closer to the threshold than this, double precision cannot tell a state from it.
-        self.floor = 1e-10 * -dimer.threshold or 1e-15 * self.scale
         self._finder: RootFinder | None = None
         self._best: Root | None = None
 
-    def start(self, warm: State | None = None, distance: float = 0.0) -> Progress:
-        """From a neighbouring problem's solution, the user's guess, or the potential's scale."""
-        if not distance and self.settings.energy_guess:
-            distance = self.plan.dimer.threshold - self.settings.energy_guess / self.problem.hbar2m
-        # A hard core has spurious eigenvalues on the coarsest mesh, and below the state's
-        # energy others hide the physical one: so start finer, and from above.
-        hard_core = self.problem.interaction.hard_core
-        if distance <= 0:
-            # Three bosons bind about three times as much as two, or more.
-            distance = max(self.scale / (80 if hard_core else 4), -self.plan.dimer.threshold)
-            distance /= 20**self.settings.state
-        distance = min(max(distance, 100 * self.floor), 100 * self.scale)
-        return Progress(distance, distance / (3 if hard_core else 10), int(hard_core), state=warm)
-
-    def solve(self, progress: Progress, wants_psi: bool) -> Solution:
-        self.progress = progress
-        self.tally.applications = progress.applications
+    def solve(self, wants_psi: bool) -> Outcome:
+        progress = self.progress
+        self.assembler.tally.applications = progress.applications
         try:
             return self._pinned() if self.settings.pinned else self._refined(wants_psi)
         except NotConverged as failure:
             if self._best is None or progress.state is None:
                 raise
             estimate = None if self.settings.pinned else self._rough_estimate(progress.state)
-            return Solution(progress.state, self._best.eta, estimate, str(failure))
+            return Outcome(progress.state, self._best.eta, estimate, str(failure))
         finally:
             self._release()
 
@@ -88,7 +70,7 @@ class Ladder:
         known = error_estimate(rungs) or self._best.distance
         return known + abs(state.energy - rungs[-1].energy)
 
-    def _refined(self, wants_psi: bool) -> Solution:
+    def _refined(self, wants_psi: bool) -> Outcome:
         """Refines with free cutoffs, so that the estimate also covers those that a user pins."""
         rtol, progress, failure = self.settings.rtol, self.progress, None
         pinned_cutoff = self.settings.pmax or self.settings.qmax
@@ -103,7 +85,7 @@ class Ladder:
             if estimate > rtol * -root.energy:
                 failure = "the pinned cutoff is too low for -tb_rtol; raise it, or pin -tb_np too"
         assert progress.state is not None
-        return Solution(progress.state, root.eta, estimate, failure)
+        return Outcome(progress.state, root.eta, estimate, failure)
 
     def _climb(self, rtol: float) -> float:
         """Returns the estimate, and leaves the last level open."""
@@ -113,87 +95,76 @@ class Ladder:
                 rungs = [*progress.rungs, self._level()]
             except SpuriousSpectrum:
                 failures += 1
-                if failures > 2 or progress.level == LAST_LEVEL:
+                if failures > _MOST_FAILURES or progress.level == LAST_LEVEL:
                     raise
                 progress.level, progress.rungs = progress.level + 1, []
                 continue
-            estimate = error_estimate(rungs)
-            energy = rungs[-1].energy
+            estimate, energy = error_estimate(rungs), rungs[-1].energy
             if energy is None:
                 self._refuse_if_absent(rungs)
             elif rungs[-1].solver_error > max(rtol, self.settings.rtol) * -energy:
                 raise NotConverged("the -eps_ and -snes_ tolerances, or rounding, prevent -tb_rtol")
-            # A state must also be clear of the threshold, which moves with the mesh.
-            elif (
-                estimate is not None
-                and estimate <= rtol * -energy
-                and self._is_bound(energy, estimate)
-            ):
+            elif estimate and estimate <= rtol * -energy and self._is_bound(energy, estimate):
                 return estimate
             progress.rungs = rungs
             if progress.level == LAST_LEVEL:
                 raise NotConverged("the finest mesh does not reach -tb_rtol")
             progress.level += 1
-            progress.design = max(progress.distance, self.floor)
+            progress.design = max(progress.distance, self.search.floor)
 
     def _is_bound(self, energy: float, estimate: float) -> bool:
-        return energy < self.plan.dimer.threshold or self.progress.distance > estimate
+        """A state must be clear of the threshold, which moves with the mesh."""
+        return energy < self.plan.threshold or self.progress.distance > estimate
 
     def _refuse_if_absent(self, rungs: list[Rung]) -> None:
         if len(rungs) < 2 or rungs[-2].energy is not None or rungs[-2].states != rungs[-1].states:
             return
         before, last = rungs[-2:]
         # With a hard core or the V kernel, eigenvalues pile up at 1, so no margin can show.
-        if 1 - last.eta > 5 * abs(last.eta - before.eta) or len(rungs) > 3:
-            raise self._absent(last.states, "")
-
-    def _absent(self, states: int, where: str) -> NoBoundState:
-        margin = f"{self.floor * self.problem.hbar2m:.1g} {self.problem.units[0]}"
-        count = "is 1 bound state" if states == 1 else f"are {states} bound states"
-        return NoBoundState(
-            f"state {self.settings.state} does not exist{where}: there {count} "
-            f"(searched to within {margin} of the threshold)"
-        )
+        clear = 1 - last.eta > _ABSENCE_MARGIN * abs(last.eta - before.eta)
+        if clear or len(rungs) >= _ABSENCE_LEVELS:
+            count = "is 1 bound state" if last.states == 1 else f"are {last.states} bound states"
+            raise NoBoundState(
+                f"state {self.settings.state} does not exist: there {count} (searched to within "
+                f"{self.problem.with_unit(self.search.floor, '.1g')} of the threshold)"
+            )
 
     def _level(self) -> Rung:
         """Solves the current level, on meshes for ever shallower states until one is found."""
-        progress = self.progress
+        progress, floor = self.progress, self.search.floor
         while True:
             mesh = self.plan.mesh(progress.level, progress.design)
-            found = self._solve_on(mesh, max(progress.design / 3, self.floor))
+            found = self._solve_on(mesh, max(_REACH * progress.design, floor))
             if isinstance(found, Root):
-                roughness = self.plan.dimer.roughness(
-                    self.plan.interaction(mesh, progress.design), mesh.p, sqrt(-found.energy)
-                )
+                roughness = self.plan.roughness(mesh, progress.design, found.energy)
                 return Rung(found.energy, found.eta, found.error, roughness=roughness)
-            if progress.design / 3 <= self.floor:
-                progress.distance = self.floor
+            if _REACH * progress.design <= floor:
+                progress.distance = floor
                 return Rung(None, found.eta, states=found.states)
-            progress.design = max(progress.design / 1e3, self.floor)
+            progress.design = max(_SHALLOWER * progress.design, floor)
             # One eigenvalue at the shallow end tells whether this mesh holds the state.
-            progress.distance = progress.design / 3
+            progress.distance = _REACH * progress.design
 
-    def _pinned(self) -> Solution:
+    def _pinned(self) -> Outcome:
         """A rough automatic solve sets the scales of the user's mesh, and starts it warm."""
         progress = self.progress
-        self._check_memory(self.plan.pinned_mesh(progress.design), InputError)
+        self.assembler.check_memory(self.plan.pinned_mesh(progress.design), InputError)
         if not progress.on_pinned_mesh:
-            self._climb(1e-2)
+            self._climb(_ROUGH_RTOL)
             progress.on_pinned_mesh, progress.design = True, progress.distance
         root = self._solve_pinned(self.plan.pinned_mesh(progress.design))
         assert progress.state is not None
-        if root.error > max(self.settings.rtol, 1e-10) * -root.energy:
+        if root.error > max(self.settings.rtol, 100 * _TIGHTEST) * -root.energy:
             raise NotConverged("the -eps_ and -snes_ tolerances prevent -tb_rtol")
-        rough = self.plan.dimer.threshold - progress.design
-        if abs(root.energy - rough) > 0.02 * -rough:
-            self.console.warn(
-                f"the pinned mesh is too coarse: E3 is close to {rough * self.problem.hbar2m:.3g}"
-            )
-        return Solution(progress.state, root.eta, None)
+        rough = self.plan.threshold - progress.design
+        if abs(root.energy - rough) > 2 * _ROUGH_RTOL * -rough:
+            close = self.problem.with_unit(rough, ".3g")
+            self.console.warn(f"the pinned mesh is too coarse: E3 is close to {close}")
+        return Outcome(progress.state, root.eta, None)
 
     def _solve_pinned(self, mesh: Mesh) -> Root:
-        self._check_memory(mesh, InputError)
-        if isinstance(self._solve_on(mesh, self.floor), Shortfall):
+        self.assembler.check_memory(mesh, InputError)
+        if isinstance(self._solve_on(mesh, self.search.floor), Shortfall):
             self._best = None
             raise NotConverged("the state exists, but the pinned mesh is too coarse to hold it")
         return self._polish()
@@ -201,20 +172,10 @@ class Ladder:
     def _polish(self, vector_too: bool = True) -> Root:
         """The energy needs only the square root of its accuracy from the vector; ψ needs all."""
         assert self._finder is not None
-        rtol, tolerance = self.settings.rtol / 30, self._finder.tolerance
+        rtol, tolerance = _VECTOR_SHARE * self.settings.rtol, self._finder.tolerance
         if vector_too:
-            tolerance = min(max(rtol, 1e-12), 1e-8, tolerance)
-        return self._finder.converge(min(1e-12, rtol), tolerance)
-
-    def _check_memory(self, mesh: Mesh, error: type[Exception]) -> bool:
-        """Whether there is room to store the tables too."""
-        needed, tables = self.plan.bytes_per_rank(mesh, self.team)
-        if needed > self.memory:
-            raise error(
-                f"the mesh {mesh} needs {needed / 1e9:.3g} GB of memory per rank, but "
-                f"{self.memory / 1e9:.3g} GB are free; use fewer points or more nodes"
-            )
-        return needed + tables < 0.9 * self.memory
+            tolerance = min(max(rtol, _TIGHTEST), _LOOSEST_VECTOR, tolerance)
+        return self._finder.converge(min(_TIGHTEST, rtol), tolerance)
 
     def _solve_on(self, mesh: Mesh, floor: float) -> Root | Shortfall:
         self._release()
@@ -222,46 +183,30 @@ class Ladder:
         self.console.progress(f"mesh {mesh}")
         self._save()
         self.forecast.begin_level(len(progress.rungs))
-        self._finder = RootFinder(self.branch(mesh, progress.design, progress.state), self._on_step)
-        accuracy = min(self.settings.rtol / 100, 1e-7)
+        branch = self.search.branch(mesh, progress.design, progress.state)
+        finder = self._finder = RootFinder(branch, self._on_step)
         distance, last = progress.distance, progress.rungs[-1].energy if progress.rungs else None
         # A mesh for a deep state misplaces a shallow threshold, so there E is the better guide.
-        if last and self._best and distance > -self.plan.dimer.threshold:
-            distance = self._finder.threshold - self._best.energy
-        shortfall = self._finder.approach(distance, floor, 0.03 * sqrt(accuracy))
-        return shortfall or self._finder.converge(accuracy)
-
-    def branch(self, mesh: Mesh, design: float, warm: State | None) -> Branch:
-        """The wanted eigenvalue on this mesh. The caller closes its shell."""
-        store_tables = self._check_memory(mesh, NotConverged)
-        if not store_tables:
-            self.console.note(f"memory is short for {mesh}: tables are computed on the fly")
-        start = perf_counter()
-        kappa = self.plan.binding_momentum(design)
-        with logged("PairSetUp"):
-            interaction = self.plan.interaction(mesh, design)
-            shift = kappa * interaction.momentum - 2 * self.plan.dimer.threshold
-            make = FORMULATIONS[self.problem.formulation]
-            formulation = make(interaction, mesh, shift, self.settings.kernel, self.team)
-        with logged("Tables"):
-            kernel = Kernel(formulation, self.settings.kernel, self.team, store_tables, logged)
-        self.setup_seconds += perf_counter() - start
-        return Branch(Shell(kernel, self.tally), self.eigensolver, self.settings.state, warm)
+        if last and self._best and distance > -self.plan.threshold:
+            distance = finder.threshold - self._best.energy
+        accuracy = min(_ROOT_SHARE * self.settings.rtol, _LOOSEST_ROOT)
+        # The error of η is the square of the vector's, over a gap that may be small.
+        return finder.approach(distance, floor, 0.03 * sqrt(accuracy)) or finder.converge(accuracy)
 
     def _on_step(self, root: Root) -> None:
         assert self._finder is not None
         self._best, self.progress.distance = root, root.distance
-        energy = f"{root.energy * self.problem.hbar2m:.12g} {self.problem.units[0]}"
+        energy = self.problem.with_unit(root.energy, ".12g")
         self.console.progress(f"  E = {energy}, eta = {root.eta:.12f}")
         self.progress.state = self._finder.state()
         self._save()
 
     def _save(self) -> None:
         if self.save:
-            self.progress.applications = self.tally.applications
+            self.progress.applications = self.assembler.tally.applications
             self.save(self.progress)
 
     def _release(self) -> None:
         if self._finder:
-            self._finder.branch.shell.close()
+            self._finder.branch.close()
         self._finder = None

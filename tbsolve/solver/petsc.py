@@ -1,17 +1,13 @@
-"""The kernel as a PETSc shell matrix, and the little glue that PETSc's options and errors need."""
+"""The little glue that PETSc's options and errors need."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
-from time import perf_counter
 from typing import Any
 
-import numpy as np
 from petsc4py import PETSc
 
 from tbsolve.errors import InputError
-from tbsolve.formulations.kernel import Diagnosis, Kernel
-from tbsolve.numerics.arrays import Array
 
 
 @cache
@@ -91,58 +87,3 @@ class Guard:
             if self.error is None:
                 raise
             raise self.error from None
-
-
-class Tally:
-    """Kernel applications, and their time, over all meshes."""
-
-    applications = 0
-    seconds = 0.0
-
-    def __init__(self, after_each: Callable[[], None] = lambda: None) -> None:
-        self.after_each = after_each
-
-    @contextmanager
-    def counting(self) -> Iterator[None]:
-        start = perf_counter()
-        yield
-        self.seconds += perf_counter() - start
-        self.applications += 1
-        self.after_each()
-
-
-class Shell:
-    """A Mat whose MatMult is the kernel's action. Each rank owns the rows of some q."""
-
-    def __init__(self, kernel: Kernel, tally: Tally) -> None:
-        self.kernel, self.tally, self.guard = kernel, tally, Guard()
-        self.comm = kernel.team.comm
-        self.sizes = (
-            int(np.prod(kernel.shape)),
-            kernel.mesh.q.size * int(np.prod(kernel.shape[1:])),
-        )
-        self.mat = PETSc.Mat().createPython((self.sizes, self.sizes), self, comm=self.comm)
-        self.mat.setUp()
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        with self.tally.counting():
-            self.guard(self.kernel.apply, x.array_r, y.array_w)
-
-    def diagnose(self, x: Array) -> Diagnosis:
-        with self.tally.counting():
-            return self.kernel.diagnose(x)
-
-    def vec(self, values: Array | None = None) -> Any:
-        """A new Vec, which the caller must destroy."""
-        vec = self.mat.createVecRight()
-        vec.array_w[:] = 0 if values is None else values
-        return vec
-
-    def dot(self, x: Array, y: Array) -> float:
-        return float(self.kernel.team.sum(x @ y))
-
-    def unit(self, x: Array) -> Array:
-        return x / (np.sqrt(self.dot(x, x)) or 1)
-
-    def close(self) -> None:
-        self.mat.destroy()

@@ -1,24 +1,41 @@
-"""Which meshes to use, from the scales of the problem, and whether they fit in memory."""
+"""Which meshes to use, from the scales of the problem."""
 
 from dataclasses import replace
-from math import log2, log10, prod, sqrt
+from math import log2, log10, pi, sqrt
 
-from tbsolve.formulations.base import Formulation
-from tbsolve.formulations.jacobi import SPECTATOR
-from tbsolve.formulations.kernel import BLOCK_POINTS
 from tbsolve.formulations.mesh import Mesh
-from tbsolve.formulations.partial_wave import PartialWave
-from tbsolve.formulations.spectator import Spectator
-from tbsolve.formulations.vector import Vector
 from tbsolve.numerics.grid import Grid
+from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
-from tbsolve.runtime.parallel import Team
-from tbsolve.twobody.dimer import Dimer
+from tbsolve.system.channels import Basis, Cut
+from tbsolve.system.jacobi import EQUAL_MASSES, Crossing
+from tbsolve.system.particles import Pair
 from tbsolve.twobody.interaction import Interaction
 
-FORMULATIONS: dict[str, type[Formulation]] = {"1d": Spectator, "2d": PartialWave, "3d": Vector}
 LAST_LEVEL = 9
-_GROWTH = 1.25
+# A pinned number of points gets the cutoffs of a level up to this; higher ones only waste points.
+_LAST_PINNED_LEVEL = 7
+
+# The step in u on level 0, and the factor by which each level has more points per unit of u.
+_STEP, _GROWTH = 0.24, 1.25
+# Points in x on level 0, for a finite lmax and for all waves, and their growth per level.
+_NX, _NX_ALL_WAVES, _NX_GROWTH = 12, 17, 1.2
+# In 3D, the angles on level 0; they grow as the momenta do.
+_ANGLES = 10
+# In 2D with all waves, lmax on level 0 and its growth: shares that fall as l⁻⁴ then halve.
+_LMAX, _LMAX_GROWTH = 10, 1.3
+
+# The share of a pair's kinetic energy above pmax on level 0; each level leaves out a tenth.
+_TAIL_SHARE, _SMALLEST_SHARE = 10**-5.5, 1e-15
+# Even a tail that ends abruptly gets a higher cutoff on each level.
+_CUTOFF_GROWTH = 1.1
+# Where the tail is a power of p, the one in q falls about twice as fast.
+_Q_TAIL_POWER, _Q_TAIL_MARGIN = 0.55, 1.5
+# A heavy spectator moves in the well that a light particle makes, as in a molecule: its
+# momenta grow about as the fourth root of the mass ratio.
+_HEAVY_POWER = 0.3
+# Two heavy particles make G0 peak within the small angle between their Jacobi sets.
+_EQUAL_ANGLE, _ANGLE_POWER = pi / 3, 0.5
 
 
 def _nx_for_core(phase: float, lmax: int, level: int) -> float:
@@ -30,95 +47,123 @@ def _nx_for_core(phase: float, lmax: int, level: int) -> float:
 
 
 class Plan:
-    """Each level refines every mesh and raises both cutoffs, so differences see all errors.
+    """Each level refines every mesh and raises all cutoffs, so differences see all errors.
 
     `distance` is how far below the threshold the state is expected.
     """
 
-    def __init__(self, problem: Problem, dimer: Dimer) -> None:
-        self.problem, self.dimer = problem, dimer
-        self.k = problem.interaction.momentum
+    def __init__(self, problem: Problem, dimers: Dimers) -> None:
+        self.problem, self.dimers, self.threshold = problem, dimers, dimers.threshold
+        self.energy_scale = max(
+            force.pair.jacobi.pair * force.interaction.momentum**2 for force in problem.forces
+        )
+        """The kinetic energy at a force's inverse range."""
+        w = problem.system.w
+        angle = min(Crossing.of(w(i), w(i + 1), w(i + 2)).angle for i in range(3))
+        self.sharpness = max(round((_EQUAL_ANGLE / angle) ** _ANGLE_POWER, 6), 1.0)
 
-    def _rounded(self, momentum: float) -> float:
-        """Down to a quarter octave, so that rounding errors in E do not move the mesh."""
-        return self.k * 2 ** (4 * log2(momentum / self.k) // 1 / 4)
+    def _rounded(self, pair: Pair, energy: float, kinetic: float) -> float:
+        """The momentum of an energy, down to a quarter octave: rounding must not move the mesh."""
+        k = self.problem.force(pair).interaction.momentum
+        return float(k * 2 ** (4 * log2(sqrt(energy / kinetic) / k) // 1 / 4))
 
-    def binding_momentum(self, distance: float) -> float:
-        return self._rounded(sqrt(distance - self.dimer.threshold))
+    def binding_momentum(self, pair: Pair, distance: float) -> float:
+        return self._rounded(pair, distance - self.threshold, pair.jacobi.pair)
 
-    def interaction(self, mesh: Mesh, distance: float) -> Interaction:
-        return self.problem.interaction.on_level(mesh.level, self._rounded(sqrt(distance)) ** 2)
+    def _in_pair_unit(self, pair: Pair, distance: float) -> float:
+        return self._rounded(pair, distance, pair.jacobi.pair) ** 2
 
-    def mesh(self, level: int, distance: float, pinned_cutoffs: bool = False) -> Mesh:
-        settings = self.problem.settings
-        interaction = self.problem.interaction.felt(self._rounded(sqrt(distance)) ** 2)
-        kappa, k = self.binding_momentum(distance), interaction.momentum
+    def interaction(self, pair: Pair, level: int, distance: float) -> Interaction:
+        whole = self.problem.force(pair).interaction
+        return whole.on_level(level, self._in_pair_unit(pair, distance))
+
+    def roughness(self, mesh: Mesh, distance: float, energy: float) -> float | None:
+        """The typical erratic error of an energy on this mesh; None if it has no known size."""
+        total = 0.0
+        for basis, p in zip(mesh.bases, mesh.p, strict=True):
+            pair, mass = basis.pair, basis.pair.jacobi.pair
+            interaction = self.interaction(pair, mesh.level, distance)
+            rough = self.dimers.of_pair[pair].roughness(interaction, p, sqrt(-energy / mass))
+            if rough is None:
+                return None
+            total += pair.copies * mass * rough
+        return total
+
+    def _grids(self, pair: Pair, level: int, distance: float) -> tuple[Grid, Grid, Interaction]:
+        """The maps in p and q that this pair's force asks for, as yet without points."""
+        felt = self.problem.force(pair).interaction.felt(self._in_pair_unit(pair, distance))
+        kappa, k = self.binding_momentum(pair, distance), felt.momentum
 
         def cutoff(power: float) -> float:
             # A shallow state's energy is a small difference, so it feels the cutoff more.
             def at(level: int) -> float:
-                share = 10 ** (-5.5 - level) * min(1, 3 * kappa / k)
-                return self.dimer.cutoff(max(share, 1e-15) ** power)
+                share = _TAIL_SHARE * 10.0**-level * min(1, 3 * kappa / k)
+                return self.dimers.of_pair[pair].cutoff(max(share, _SMALLEST_SHARE) ** power)
 
-            return max(at(level), at(0) * 1.1**level)
+            return max(at(level), at(0) * _CUTOFF_GROWTH**level)
 
-        pmax = cutoff(1)
-        # Where the tail is a power of p, the one in q falls about twice as fast.
-        qmax = min(pmax, 1.5 * cutoff(0.55))
+        slowest = min(other.jacobi.spectator for other in self.problem.system.pairs)
+        heavy = max(EQUAL_MASSES.spectator * pair.jacobi.pair / slowest, 1) ** _HEAVY_POWER
+        qmax = heavy * min(cutoff(1), _Q_TAIL_MARGIN * cutoff(_Q_TAIL_POWER))
+        soft_q = min(self._rounded(pair, distance, pair.jacobi.spectator), 2 * k)
+        p = Grid(0, min(kappa, k), cutoff(1), felt.stretch, felt.knee)
+        return p, Grid(0, soft_q, qmax, felt.stretch / 2, felt.knee / 2), felt
+
+    def _cut(self, level: int) -> Cut:
+        if self.problem.formulation == "3d":
+            return self.problem.cut or Cut(2 * round(_ANGLES * _GROWTH**level) - 1)
+        return self.problem.cut or Cut(2 * round(_LMAX * _LMAX_GROWTH**level / 2))
+
+    def mesh(self, level: int, distance: float, pinned_cutoffs: bool = False) -> Mesh:
+        settings, bases = self.problem.settings, self.problem.bases(self._cut(level))
+        ps, qs, felt = zip(*(self._grids(b.pair, level, distance) for b in bases), strict=True)
+        q = max(qs, key=lambda grid: grid.stretch)
+        q = replace(q, soft=min(grid.soft for grid in qs), top=max(grid.top for grid in qs))
+        # A local force passes on the momenta that another pair's force has made.
+        ps = tuple(replace(p, top=max(p.top, q.top)) for p in ps)
         if pinned_cutoffs:
-            pmax, qmax = settings.pmax or pmax, settings.qmax or qmax
-        step = 0.24 / _GROWTH**level
-        soft_p = min(kappa, k)
-        soft_q = min(self._rounded(sqrt(distance / SPECTATOR)), 2 * k)
-        p = Grid(0, soft_p, pmax, interaction.stretch, interaction.knee)
-        q = Grid(0, soft_q, qmax, interaction.stretch / 2, interaction.knee / 2)
-        angles = round(10 * _GROWTH**level)
+            ps = tuple(replace(p, top=settings.pmax or p.top) for p in ps)
+            q = replace(q, top=settings.qmax or q.top)
+        step = _STEP / _GROWTH**level
+        ps = tuple(force.aligned(p.with_step(step)) for force, p in zip(felt, ps, strict=True))
+        phase = q.top * max(force.core_radius for force in felt)
+        nx, angles = self._nx(level, bases, phase), round(_ANGLES * _GROWTH**level)
+        mesh = Mesh(
+            self.problem.system, bases, ps, q.with_step(step / self.sharpness), nx, 0, level
+        )
+        return self._with_angles(mesh, angles, spare=angles - _ANGLES)
+
+    def _nx(self, level: int, bases: tuple[Basis, ...], core_phase: float) -> int:
+        lmax = max(int(basis.l.max()) for basis in bases)
         # High waves oscillate in x.
-        nx = 17 if self.problem.lmax is None else 12 + max(self.problem.lmax - 12, 0) / 4
-        highest = 2 * angles if self.problem.lmax is None else self.problem.lmax
-        nx = max(nx * 1.2**level, _nx_for_core(qmax * interaction.core_radius, highest, level))
-        p = interaction.aligned(p.with_step(step))
-        mesh = Mesh(p, q.with_step(step), round(nx), 0, level=level)
-        return self._with_angles(mesh, angles, spare=angles - 10)
+        nx = _NX + max(lmax - 12, 0) / 4 + self.problem.system.J // 1
+        if self.problem.cut is None:
+            nx = _NX_ALL_WAVES
+        nx = max(nx * _NX_GROWTH**level, _nx_for_core(core_phase, lmax, level))
+        return round(nx * sqrt(self.sharpness))
 
     def _with_angles(self, mesh: Mesh, angles: int, spare: int = 0) -> Mesh:
-        lmax = self.problem.lmax
-        channels = angles if lmax is None else lmax // 2 + 1
-        angles = angles if lmax is None else max(angles, channels + spare)
-        return replace(mesh, channels=channels, angles=angles * (self.problem.formulation == "3d"))
+        if self.problem.formulation != "3d":
+            return mesh
+        if self.problem.cut is None:
+            return replace(mesh, bases=self.problem.bases(Cut(2 * angles - 1)), angles=angles)
+        return replace(mesh, angles=max(angles, mesh.lmax // 2 + 1 + spare))
 
     def pinned_mesh(self, distance: float) -> Mesh:
         """The user's counts, with cutoffs that suit them; the rest suits -tb_rtol."""
         settings = self.problem.settings
-        meshes = [
-            self.mesh(level, distance, pinned_cutoffs=True) for level in range(LAST_LEVEL + 1)
-        ]
-        usual = meshes[min(max(round(-log10(settings.rtol)) - 3, 1), LAST_LEVEL)]
-
-        def pinned(grids: list[Grid], size: int) -> Grid:
-            suitable = [grid for grid in grids[:8] if grid.size <= size] or grids[:1]
-            return replace(suitable[-1], size=size)
-
-        mesh = replace(
-            usual,
-            p=pinned([m.p for m in meshes], settings.np) if settings.np else usual.p,
-            q=pinned([m.q for m in meshes], settings.nq) if settings.nq else usual.q,
-            nx=settings.nx or usual.nx,
-            level=sum(m.p.size <= settings.np for m in meshes[1:8]) if settings.np else usual.level,
-        )
-        # The state is even in x, so half of the points describe it.
-        return self._with_angles(mesh, max((mesh.nx + 1) // 2, 4)) if settings.nx else mesh
-
-    def bytes_per_rank(self, mesh: Mesh, team: Team) -> tuple[float, float]:
-        """What a solve needs without stored tables, and what the tables add."""
-        formulation = FORMULATIONS[self.problem.formulation]
-        rows = -(-mesh.q.size // team.size)
-        points = rows * mesh.q.size * mesh.nx
-        exchange = 8 * points * (2 if team.size == 1 else 4)
-        krylov = 60 if self.problem.interaction.hard_core else 20 + 2 * self.problem.settings.state
-        vectors = 8 * (krylov + 10) * rows * prod(formulation.shape(mesh))
-        pair = 8 * mesh.p.size**2 * (6 if formulation is Spectator else 6 + 6 * mesh.channels)
-        state = 3 * 8 * mesh.q.size * mesh.channels * mesh.p.size
-        block = max(min(BLOCK_POINTS, points), mesh.q.size * mesh.nx)
-        scratch = team.threads * block * (80 + 3 * formulation.table_bytes(mesh))
-        return exchange + vectors + pair + state + scratch, points * formulation.table_bytes(mesh)
+        # Level n is good to about 10^-(n + 3).
+        level = min(max(round(-log10(settings.rtol)) - 3, 1), LAST_LEVEL)
+        mesh = self.mesh(level, distance, pinned_cutoffs=True)
+        choices = [self.mesh(n, distance, True) for n in range(_LAST_PINNED_LEVEL + 1)]
+        if size := settings.np:
+            suitable = [choices[0], *(m for m in choices if m.np <= size)][-1]
+            grids = tuple(replace(p, size=size) for p in suitable.p)
+            mesh = replace(mesh, p=grids, level=suitable.level)
+        if size := settings.nq:
+            suitable = [choices[0], *(m for m in choices if m.q.size <= size)][-1]
+            mesh = replace(mesh, q=replace(suitable.q, size=size))
+        if not settings.nx:
+            return mesh
+        # Each part of the state is even or odd in x, so half of the points describe it.
+        return self._with_angles(replace(mesh, nx=settings.nx), max((settings.nx + 1) // 2, 4))

@@ -1,11 +1,10 @@
 """How far a solve has come: all that is needed to resume it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise, takewhile
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from tbsolve.formulations.state import State
+from tbsolve.solver.judge import error_of_last
 
 
 class Rung(NamedTuple):
@@ -34,25 +33,9 @@ class Progress:
 
 
 def error_estimate(rungs: list[Rung]) -> float | None:
-    """From the last levels, or None if there are too few.
-
-    The last change is the error of the level before, so it overstates that of the last
-    level as long as errors at least halve. Two guards remain: a tenth of the change before,
-    since errors of opposite sign can cancel by chance, and a geometric tail if changes
-    shrink slowly.
-
-    A rough potential's energies scatter, and can stall as if converged. There the largest of
-    the last three changes counts, within the limits that the roughness sets.
-    """
-    known = takewhile(lambda energy: energy is not None, (rung.energy for rung in rungs[::-1]))
-    changes = [abs(b - a) for a, b in pairwise(cast("Iterable[float]", known))][:3]
-    roughness = rungs[-1].roughness
-    if len(changes) < (3 if roughness is None else 2):
-        return None
-    last, before = changes[:2]
-    ratio = min(last / before, 0.75) if before else 0.75
-    regular = max(last * max(1, ratio / (1 - ratio)), before / 10)
-    erratic = 2 * max(changes)
-    if roughness is not None:
-        erratic = min(max(erratic, 8 * roughness), 200 * roughness)
-    return max(regular, erratic) + rungs[-1].solver_error
+    """From the levels since the state was last missing, with what the solvers leave."""
+    energies: list[float] = []
+    for rung in rungs:
+        energies = [] if rung.energy is None else [*energies, rung.energy]
+    error = error_of_last(energies, rungs[-1].roughness)
+    return None if error is None else error + rungs[-1].solver_error

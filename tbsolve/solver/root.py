@@ -17,8 +17,20 @@ from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
 from tbsolve.solver.petsc import Guard, blaming_options, destroying
 
 _TYPES = ("newtonls", "newtontr", "qn", "nrichardson", "ngmres", "anderson", "ncg", "ksponly")
-_NEWTON_BASIN = 0.3
+# Newton's method takes over where its step in x, and |η - 1|, are below these.
+_NEWTON_BASIN, _ETA_BASIN = 0.3, 0.2
 _LONGEST_STEP = 3.0
+# Below this η a step upwards in energy cannot be extrapolated, and has this length.
+_SMALL_ETA, _BLIND_STEP = 0.3, 2.0
+# A bracket that closes to this width in x, or takes so many steps, holds a jump and no root.
+_NARROWEST, _MOST_STEPS = 1e-6, 80
+# The Rayleigh quotient's error is the residual squared over a gap, taken as this.
+_GAP = 0.1
+# What rounding leaves in η.
+_ROUNDING = 1e-14
+# A line search gives up at the level of rounding errors; within this of rtol that is no failure.
+_STALL_MARGIN = 100
+_MOST_NEWTON_STEPS = 40
 
 
 class Root(NamedTuple):
@@ -38,7 +50,7 @@ def check_snes_type() -> None:
 class RootFinder:
     def __init__(self, branch: Branch, on_step: Callable[[Root], None]) -> None:
         self.branch, self.on_step = branch, on_step
-        self.threshold = branch.kernel.pair.threshold
+        self.threshold = branch.operators.threshold
         self.x = self.tolerance = inf
         self.last: Diagnosis
 
@@ -47,8 +59,7 @@ class RootFinder:
 
     def root(self) -> Root:
         last = self.last
-        # The Rayleigh quotient's error is the residual squared over a gap, taken as 0.1.
-        error = (abs(last.eta - 1) + 10 * last.residual**2 + 1e-14) / last.slope
+        error = (abs(last.eta - 1) + last.residual**2 / _GAP + _ROUNDING) / last.slope
         return Root(self._energy(self.x), exp(self.x), last.eta, error)
 
     def state(self) -> State:
@@ -62,16 +73,19 @@ class RootFinder:
         """Brackets the root until Newton's method is safe, unless there is none above `floor`."""
         x, lowest = log(max(distance, floor)), log(floor)
         shallow, deep = -inf, inf
-        for _ in range(80):
+        for _ in range(_MOST_STEPS):
             found = self.branch.by_rank(self._energy(x), tolerance)
             step = -_LONGEST_STEP
             if isinstance(found, Diagnosis):
                 self._accept(x, found)
                 # 1/η is closer to linear in x than η is.
                 step = (found.eta - 1) * abs(found.eta) / (found.slope * exp(x))
-                if abs(step) < _NEWTON_BASIN and abs(found.eta - 1) < 0.2:
+                if abs(step) < _NEWTON_BASIN and abs(found.eta - 1) < _ETA_BASIN:
                     return None
-                step = self._downwards(step) if step > 0 else step if found.eta > 0.3 else -2
+                if step > 0:
+                    step = self._downwards(step)
+                elif found.eta <= _SMALL_ETA:
+                    step = -_BLIND_STEP
                 step = max(-_LONGEST_STEP, min(_LONGEST_STEP, step))
             shallow, deep = (x, deep) if step > 0 else (shallow, x)
             if deep <= lowest:
@@ -80,7 +94,7 @@ class RootFinder:
                     if isinstance(found, Shortfall)
                     else Shortfall(self.branch.states, found.eta)
                 )
-            if deep - shallow < 1e-6:
+            if deep - shallow < _NARROWEST:
                 break
             x = max(x + step if shallow < x + 1.01 * step < deep else (shallow + deep) / 2, lowest)
         raise SpuriousSpectrum("no physical eigenvalue crosses 1 smoothly on this mesh")
@@ -99,8 +113,8 @@ class RootFinder:
         The eigenvector's tolerance defaults to what that needs: about the square root.
         """
         sensitivity = self.last.slope * abs(self._energy(self.x))
-        rtol = max(rtol, 3e-14 / sensitivity)
-        self.tolerance = tolerance or 0.1 * sqrt(rtol * sensitivity)
+        rtol = max(rtol, 3 * _ROUNDING / sensitivity)
+        self.tolerance = tolerance or _GAP * sqrt(rtol * sensitivity)
         for follow in (self.branch.by_overlap, self.branch.by_rank):
             self._snes(follow, rtol, self.tolerance)
             if self.branch.rank == self.branch.state:
@@ -146,15 +160,14 @@ class RootFinder:
             snes.setJacobian(lambda *arguments: guard(jacobian, *arguments), matrix)
             snes.getKSP().setType("preonly")
             snes.getKSP().getPC().setType("jacobi")
-            snes.setTolerances(atol=rtol, rtol=0, stol=0, max_it=40)
+            snes.setTolerances(atol=rtol, rtol=0, stol=0, max_it=_MOST_NEWTON_STEPS)
             with blaming_options("-snes_"):
                 snes.setFromOptions()
             unknown.set(0)
             guard.run(snes.solve, None, unknown)
             evaluate(unknown)
             reason = snes.getConvergedReason()
-        # A line search gives up at the level of rounding errors, which is no failure.
-        if reason < 0 and abs(self.last.eta - 1) > 100 * rtol * eta_per_residual:
+        if reason < 0 and abs(self.last.eta - 1) > _STALL_MARGIN * rtol * eta_per_residual:
             names = {
                 code: name
                 for name, code in vars(PETSc.SNES.ConvergedReason).items()

@@ -11,7 +11,7 @@ import numpy as np
 from tbsolve.errors import NotConverged
 from tbsolve.numerics.arrays import Array
 from tbsolve.solver.eigen import Eigenpair
-from tbsolve.solver.petsc import Shell
+from tbsolve.solver.shell import Shell
 
 _BASIS = 80
 _RESTARTS = 30
@@ -41,9 +41,7 @@ def _project(
         basis.append(image)
         shell.guard.run(shell.mat.mult, basis[n - 1], image)
         for _ in range(2):  # the second pass removes what rounding left
-            overlaps = shell.kernel.team.sum(
-                np.array([v.array_r @ image.array_r for v in basis[:n]])
-            )
+            overlaps = shell.team.sum(np.array([v.array_r @ image.array_r for v in basis[:n]]))
             image.maxpy(-overlaps, basis[:n])
             small[:n, n - 1] += overlaps
         small[n, n - 1] = image.normalize()

@@ -7,70 +7,89 @@ difference between two solves on one mesh needs no fine mesh.
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from tbsolve.errors import TbsolveError
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.state import State
+from tbsolve.problem.dimers import Dimers
+from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
-from tbsolve.solver.ladder import Ladder
+from tbsolve.solver.assembly import Assembler
+from tbsolve.solver.plan import Plan
 from tbsolve.solver.root import RootFinder
+from tbsolve.solver.search import Search
+from tbsolve.system.channels import Cut
 
 # The eigenvalue's error is the square of this. Hard cores converge slowly, and have large shifts.
 _RESIDUAL, _HARD_CORE_RESIDUAL = 3e-7, 3e-5
+# High waves live at high momenta: each twelve of them need one level more, up to this one.
+_FINEST_LEVEL = 4
+# On a coarse mesh the state may lie this much closer to the threshold.
+_FLOOR = 1 / 30
 
 
-def higher_lmax(lmax: int) -> int:
+def higher(cut: Cut) -> Cut:
     """Even where the waves' shares fall only as a power, these hold most of what is missing."""
-    return lmax + max(8, lmax // 4 * 2)
-
-
-def lmax_error(ladder: Ladder, state: State) -> float | None:
-    """For the state that the ladder found; None if the solve with more waves fails."""
-    problem, lmax = ladder.problem, ladder.problem.lmax
-    if lmax is None:
-        return 0.0
-    wider = Ladder(
-        replace(
-            problem,
-            settings=replace(problem.settings, kernel="t"),
-            formulation="1d" if problem.formulation == "1d" else "2d",
-            lmax=higher_lmax(lmax),
-        ),
-        ladder.plan.dimer,
-        ladder.team,
-        Console(ladder.team.rank, quiet_seconds=math.inf),
+    lmax, jmax = cut
+    return Cut(
+        None if lmax is None else lmax + max(8, lmax // 4 * 2), None if jmax is None else jmax + 4
     )
-    wider.tally = ladder.tally
-    # High waves live at high momenta.
-    first = max(wider.start().level, min(lmax // 12, 4))
-    # A shallow state may be missing on the coarsest mesh.
-    for level in (first, first + 2):
-        try:
-            with ladder.team.agreeing():
-                acts = problem.interaction.acts_in(np.arange(lmax + 2, higher_lmax(lmax) + 1, 2))
-            shift = _shift(wider, level, ladder.progress.distance, state) if acts else 0.0
-        except TbsolveError:
-            continue
-        if shift is not None:
-            return abs(shift)
-    return None
 
 
-def _shift(ladder: Ladder, level: int, distance: float, state: State) -> float | None:
-    residual = _HARD_CORE_RESIDUAL if ladder.problem.interaction.hard_core else _RESIDUAL
+def lmax_error(assembler: Assembler, state: State, distance: float) -> float | None:
+    """None if the solve with more waves fails."""
+    problem, team = assembler.problem, assembler.team
+    if problem.cut is None:
+        return 0.0
+    wider = replace(
+        problem,
+        settings=replace(problem.settings, kernel="t"),
+        formulation="1d" if problem.formulation == "1d" else "2d",
+        cut=higher(problem.cut),
+    )
+    first = max(int(problem.hard_core), min(state.mesh.lmax // 12, _FINEST_LEVEL))
+    try:
+        with team.agreeing():
+            if not _acts_above(wider, state.mesh):
+                return 0.0
+            dimers = assembler.plan.dimers
+            if len(wider.bases()) > len(state.chi):  # a pair that the cut had left without a wave
+                dimers = Dimers.of(wider)
+        quiet = Console(team.rank, quiet_seconds=math.inf)
+        search = Search(Assembler(Plan(wider, dimers), team, quiet, assembler.tally))
+        # A shallow state may be missing on the coarsest mesh.
+        shifts = (_shift(search, level, distance, state) for level in (first, first + 2))
+        return next((abs(shift) for shift in shifts if shift is not None), None)
+    except TbsolveError:
+        return None
+
+
+def _acts_above(wider: Problem, mesh: Mesh) -> bool:
+    known = {(basis.pair, block) for basis in mesh.bases for block in basis.spans}
+    return any(
+        wider.force(basis.pair).interaction.acts_in(
+            [block for block in basis.spans if (basis.pair, block) not in known]
+        )
+        for basis in wider.bases()
+    )
+
+
+def _shift(search: Search, level: int, distance: float, state: State) -> float | None:
+    residual = _HARD_CORE_RESIDUAL if search.problem.hard_core else _RESIDUAL
 
     def near_root(mesh: Mesh, start: float, warm: State) -> RootFinder | None:
-        finder = RootFinder(ladder.branch(mesh, distance, warm), lambda _: None)
+        finder = RootFinder(search.branch(mesh, distance, warm), lambda _: None)
         try:
-            return None if finder.approach(start, distance / 30, residual) else finder
+            return None if finder.approach(start, _FLOOR * distance, residual) else finder
         finally:
-            finder.branch.shell.close()
+            finder.branch.close()
 
-    mesh = ladder.plan.mesh(level, distance)
-    mesh = replace(mesh, nx=max(mesh.nx, 2 * mesh.channels))
-    few = near_root(replace(mesh, channels=state.mesh.channels), distance, state)
+    mesh = search.plan.mesh(level, distance)
+    mesh = replace(mesh, nx=max(mesh.nx, mesh.lmax + 2))
+    p = dict(zip((basis.pair for basis in mesh.bases), mesh.p, strict=True))
+    bases = state.mesh.bases
+    few = near_root(replace(mesh, bases=bases, p=tuple(p[b.pair] for b in bases)), distance, state)
     many = few and near_root(mesh, few.root().distance, few.state())
     if not (few and many):
         return None
-    return many.root().energy - few.root().energy - (many.last.eta - few.last.eta) / many.last.slope
+    remainder = (many.last.eta - few.last.eta) / many.last.slope
+    return many.root().energy - few.root().energy - remainder

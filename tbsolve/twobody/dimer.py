@@ -1,7 +1,8 @@
 """The two-body facts of a potential, each with its own error."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import inf, nan, sqrt
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from tbsolve.numerics.breaks import BrokenRule
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import ORDER, Panels
 from tbsolve.numerics.quadrature import gauss_panels
-from tbsolve.twobody.interaction import Interaction
+from tbsolve.system.channels import Block
+from tbsolve.twobody.interaction import Interaction, waves_of
 from tbsolve.twobody.local import LocalInteraction
-from tbsolve.twobody.radial import GroundState, Value, ZeroEnergy
+from tbsolve.twobody.radial import GroundState, Value, ZeroEnergy, with_barrier
 from tbsolve.twobody.roughness import unresolved_energy
 from tbsolve.twobody.separable import MomentumInteraction
 from tbsolve.twobody.spectrum import diagonalised, lowest_level
@@ -22,15 +24,19 @@ _UNITARY = 1e10
 _STEP = 0.085
 # In units of the inverse range.
 _TOP = 1e5
+_UNDEFINED = Value(nan, nan)
 
 
 @dataclass(frozen=True)
 class Dimer:
     energy: float | None
+    block: Block
+    """Its waves."""
     scattering_length: float
     effective_range: float
+    """Both are NaN if the pair has no s wave."""
     errors: tuple[float, float, float]
-    """Of the three values above."""
+    """Of the energy and these two."""
     momenta: Array
     tail: Array
     """The share of a pair's kinetic energy above each of `momenta`."""
@@ -63,18 +69,20 @@ class Dimer:
         return unresolved_energy(interaction.rV, self.shape, size, grid)
 
 
-def solve_dimer(interaction: Interaction, lmax: int | None) -> Dimer:
+def solve_dimer(interaction: Interaction, blocks: Sequence[Block]) -> Dimer:
+    """The lowest level in these blocks; the scattering parameters are the first block's."""
     if isinstance(interaction, LocalInteraction):
-        return _local_dimer(interaction)
+        return _local_dimer(interaction, blocks[0])
     assert isinstance(interaction, MomentumInteraction)
-    return _momentum_dimer(interaction, np.arange(0, (lmax or 0) + 1, 2))
+    return _momentum_dimer(interaction, blocks)
 
 
-def _local_dimer(interaction: LocalInteraction) -> Dimer:
-    """A local potential binds no wave more deeply than l = 0."""
-    reach = 1 / interaction.momentum
-    zero = ZeroEnergy(interaction.rV, reach)
-    inverse_a, r_eff = zero.parameters()
+def _local_dimer(interaction: LocalInteraction, block: Block) -> Dimer:
+    """A local potential binds no wave more deeply than the lowest."""
+    reach, (l,) = 1 / interaction.momentum, block.ls
+    rV = with_barrier(interaction.rV, reach, l) if l else interaction.rV
+    zero = ZeroEnergy(rV, reach)
+    inverse_a, r_eff = (_UNDEFINED, _UNDEFINED) if l else zero.parameters()
     a = _length(inverse_a, interaction.momentum)
     if r_eff.error == inf:  # it diverges for a tail of 1/r⁵ or longer
         r_eff = Value(inf, inf)
@@ -82,13 +90,12 @@ def _local_dimer(interaction: LocalInteraction) -> Dimer:
     # At infinite a the last level lies on the threshold.
     if zero.levels > (a.value == inf and inverse_a.value > 0):
         shallow = zero.levels == 1 and 0 < inverse_a.value < 1 / reach
-        ground = GroundState(interaction.rV, reach, inverse_a.value if shallow else 1 / reach)
+        ground = GroundState(rV, reach, inverse_a.value if shallow else 1 / reach)
         energy, shape = ground.energy, ground.shape()
     felt = interaction.felt(-energy.value) if energy.value else interaction
-    grid = _mesh(felt, 0.1 * felt.momentum)
-    tail = _tail(grid, felt.matrices(grid, np.array([0]))[0], energy.value, felt.momentum)
+    tail = _tail(felt, _mesh(felt, 0.1 * felt.momentum), block, energy.value)
     errors = (energy.error, a.error, r_eff.error)
-    return Dimer(energy.value or None, a.value, r_eff.value, errors, grid.points, tail, shape)
+    return Dimer(energy.value or None, block, a.value, r_eff.value, errors, *tail, shape)
 
 
 def _length(inverse: Value, momentum: float) -> Value:
@@ -103,36 +110,37 @@ def _mesh(interaction: Interaction, soft: float, coarseness: float = 1.0) -> Gri
     return Grid(0, soft, top, interaction.stretch, interaction.knee).with_step(_STEP * coarseness)
 
 
-def _momentum_dimer(interaction: MomentumInteraction, waves: Array) -> Dimer:
+def _momentum_dimer(interaction: MomentumInteraction, blocks: Sequence[Block]) -> Dimer:
     """The errors are the changes from a coarser and shorter mesh."""
     k = interaction.momentum
 
-    def facts(soft: float, coarseness: float, waves: Array) -> Array:
+    def facts(soft: float, coarseness: float, blocks: Sequence[Block]) -> Array:
         grid = _mesh(interaction, soft, coarseness)
         rule = interaction.rule(grid)
-        V = interaction.matrices(rule, waves)
+        V = interaction.matrices(rule, waves_of(blocks))
         levels = [_bound_level(block, rule.points, soft * grid.top) for block in V]
-        return np.array([*_low_energy_parameters(rule, V[0], grid.top), *levels])
+        low = (nan, nan) if blocks[0].ls[0] else _low_energy_parameters(rule, V[0], grid.top)
+        return np.array([*low, *levels])
 
     soft = 0.01 * k
-    fine = facts(soft, 1, waves)
+    fine = facts(soft, 1, blocks)
     if k / _UNITARY < fine[0] < 3 * soft:
         soft = 0.3 * fine[0]
-        fine = facts(soft, 1, waves)
+        fine = facts(soft, 1, blocks)
     deepest = int(fine[2:].argmin())
-    coarse = facts(1.1 * soft, 1.4, waves[[0, deepest][: 1 + bool(deepest)]])
+    coarse = facts(1.1 * soft, 1.4, sorted({blocks[0], blocks[deepest]}))
     energy, rounding = float(fine[2 + deepest]), 1e-13
     a = _length(Value(fine[0], abs(fine[0] - coarse[0]) + rounding * k), k)
     # At infinite a the mesh was not adapted, and its level near 0 is a rounding error.
-    bound = energy < -((k / (_UNITARY if a.value < inf else 1e6)) ** 2)
+    bound = energy < -((k / (1e6 if a.value == inf else _UNITARY)) ** 2)
     errors = (
         abs(energy - coarse[-1]) + rounding * (k * sqrt(-energy) - energy),
         a.error,
         abs(fine[1] - coarse[1]) + 1e4 * rounding / k,
     )
-    grid = _mesh(interaction, soft)
-    tail = _tail(grid, interaction.matrices(grid, waves[:1])[0], energy, k)
-    return Dimer(energy if bound else None, a.value, float(fine[1]), errors, grid.points, tail)
+    acting = next((block for block in blocks if interaction.acts_in([block])), blocks[0])
+    tail = _tail(interaction, _mesh(interaction, soft), acting, energy)
+    return Dimer(energy if bound else None, blocks[deepest], a.value, float(fine[1]), errors, *tail)
 
 
 def _bound_level(V: Array, p: Array, shift: float) -> float:
@@ -147,11 +155,15 @@ def _bound_level(V: Array, p: Array, shift: float) -> float:
     return min(energy, 0.0)
 
 
+def _scattered(p: Array, V: Array, energy: float, incoming: Array) -> Array:
+    """t applied to a vector, from the Lippmann–Schwinger equation t = V + V G0 t."""
+    d = np.sqrt(p**2 - energy)
+    return d * np.linalg.solve(np.eye(len(d)) + V / np.outer(d, d), V @ incoming / d)
+
+
 def _half_shell(rule: Grid | BrokenRule, V: Array, energy: float) -> Array:
-    """t(p, 0; E) from the Lippmann–Schwinger equation t = V + V G0 t."""
-    d = np.sqrt(rule.points**2 - energy)
-    source = V @ (rule.at_zero() / rule.measure) / d
-    return d * np.linalg.solve(np.eye(len(d)) + V / np.outer(d, d), source) / rule.measure
+    """t(p, 0; E)"""
+    return _scattered(rule.points, V, energy, rule.at_zero() / rule.measure) / rule.measure
 
 
 def _low_energy_parameters(rule: Grid | BrokenRule, V: Array, top: float) -> tuple[float, float]:
@@ -171,9 +183,14 @@ def _low_energy_parameters(rule: Grid | BrokenRule, V: Array, top: float) -> tup
     return inverse_a, float(4 / np.pi * integral + 4 * f2 * inverse_a)
 
 
-def _tail(grid: Grid, V: Array, dimer_energy: float, k: float) -> Array:
+def _tail(
+    interaction: Interaction, grid: Grid, block: Block, dimer_energy: float
+) -> tuple[Array, Array]:
+    """The momenta, and the share of the kinetic energy above each when a slow pair scatters."""
+    k, p, l = interaction.momentum, grid.points, block.ls[0]
     energy = 1.5 * dimer_energy - 0.1 * k**2
-    p = grid.points
-    kinetic = (p * grid.measure * _half_shell(grid, V, energy) / (p**2 - energy)) ** 2
-    tail = np.cumsum(kinetic[::-1])[::-1]
-    return tail / tail[0] + 1e-300
+    slow = (p / k) ** l * np.exp(-((3 * p / k) ** 2)) * grid.measure
+    incoming = slow if l else grid.at_zero() / grid.measure
+    t = _scattered(p, interaction.blocks(grid, [block])[0], energy, incoming)
+    tail = np.cumsum(((p * t / (p**2 - energy)) ** 2)[::-1])[::-1]
+    return p, tail / tail[0] + 1e-300

@@ -1,5 +1,7 @@
 """Local potentials: their scales, and their matrices in momentum space."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tbsolve.errors import InputError
@@ -9,6 +11,7 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import ORDER, Panels, fit_panels
 from tbsolve.numerics.quadrature import gauss_panels, subdivided
 from tbsolve.potentials.kinds import LocalPotential, YukawaSum, call
+from tbsolve.system.channels import Block
 from tbsolve.twobody.cuts import Core, Fade
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.survey import survey
@@ -29,6 +32,8 @@ class LocalInteraction(Interaction):
     `rV` is flat inside an opaque core. That is enough for two bodies; `on_level` restores the wall.
     """
 
+    kind = "local"
+
     def __init__(
         self, rV: Panels, reach: float, yukawa_terms: Array = _NO_TERMS, core: Core | None = None
     ) -> None:
@@ -37,17 +42,17 @@ class LocalInteraction(Interaction):
         self.core_radius = core.radius if core else 0.0
         r, w = gauss_panels(rV.edges[rV.edges < 20 * reach], ORDER)
         V = self(r)
-        k = np.sqrt(np.abs(V))
+        k, self.attracts = np.sqrt(np.abs(V)), bool(V.min() < 0)
         self.hard_core = bool(w @ (k * (V > 0)) > _HARD_CORE)
         self.stretch = float(w @ k) / 4
         self.knee = max(1.2 * float((w * r) @ k**2 / ((w * r) @ k)), 2 / reach)
 
     @classmethod
-    def of(cls, potential: LocalPotential, coupling: float) -> "LocalInteraction":
+    def of(cls, potential: LocalPotential, coupling: float, may_repel: bool) -> "LocalInteraction":
         def V(r: Array, finite: bool = True) -> Array:
             return coupling * call(potential.function, r, finite=finite)
 
-        extent = survey(V)
+        extent = survey(V, may_repel)
 
         def rV(r: Array) -> Array:
             r = np.maximum(r, 1e-13 * extent.reach)  # further in, 1 - exp(-r) is 0
@@ -125,7 +130,7 @@ class LocalInteraction(Interaction):
         pieces = 2 * highest * np.diff(edges) / _RADIANS_PER_PANEL
         return gauss_panels(subdivided(edges, pieces), ORDER)
 
-    def arrays(self, grid: Grid, waves: Array) -> dict[str, Array]:
+    def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
         return {
             "edges": self.rV.edges,
             "coefficients": self.rV.coefficients,

@@ -1,4 +1,4 @@
-"""The s wave of a local potential in coordinate space: u'' = (V - E) u.
+"""One wave of a local potential in coordinate space: u'' = (V - E) u.
 
 Each panel of V is crossed by solving the integral equation for u'' at its Chebyshev nodes.
 So jumps, cores and long tails cost no digits, as they would on a mesh of momenta.
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.panels import FIT, NODES, ORDER, Panels
+from tbsolve.numerics.panels import FIT, NODES, ORDER, Panels, fit_panels
 from tbsolve.numerics.quadrature import subdivided
 
 # Below π, so that a panel holds at most one node of u.
@@ -101,6 +101,13 @@ def _fine_edges(rV: Panels, edges: Array, energy: float) -> Array:
     return edges
 
 
+def with_barrier(rV: Panels, reach: float, l: int) -> Panels:
+    """r·V plus the centrifugal term, between radii at which u no longer notices the ends."""
+    first, last = 1e-7 * min(reach, rV.edges[1]), 1e12 * reach
+    edges = np.union1d(rV.edges[1:], np.geomspace(first, last, 2 * int(np.log2(last / first))))
+    return fit_panels(lambda r: rV(r) + l * (l + 1) / r, edges, np.inf)
+
+
 class ZeroEnergy:
     """The solution that tends to a multiple of 1 - r/a."""
 
@@ -182,7 +189,7 @@ class GroundState:
     def _match(self, kappa: float) -> float:
         """The difference of the two solutions' phases; positive above the level."""
         energy, edges = -(kappa**2), self.rV.edges
-        edges = np.union1d(edges, np.geomspace(min(1 / kappa, edges[1]), edges[1], 20))
+        edges = np.union1d(edges, np.geomspace(edges[0] or min(1 / kappa, edges[1]), edges[1], 20))
         decay = _phases(self.rV, edges, energy)[1]
         allowed = np.flatnonzero(decay == 0)
         middle = allowed[-1] + 1 if len(allowed) else 1

@@ -3,7 +3,7 @@
 At the radius r a mesh follows momenta only up to some p(r). If V has finer structure, the
 energies converge erratically, so their error is taken from second-order perturbation theory:
 
-    δE = 3 ⟨V u|1/p²|V u⟩ = 3 ∫dr W²,   W = the part of ∫V u dr that is finer than p(r).
+    δE = ⟨V u|1/p²|V u⟩ = ∫dr W²,   W = the part of ∫V u dr that is finer than p(r).
 """
 
 import numpy as np
@@ -35,7 +35,7 @@ def unresolved_energy(rV: Panels, u: Panels, size: float, grid: Grid) -> float:
         wave = u(r) / np.sqrt(1 + (r / size) ** 4)
         W = np.cumsum(wave * rV(r) / r * widths / len(_X), axis=1)
         fine = W - W @ _SMOOTH @ _SMOOTH.T
-        return 3 * float(np.sum(fine**2 * widths) / np.sum(wave**2 * widths))
+        return float(np.sum(fine**2 * widths) / np.sum(wave**2 * widths))
 
     # A jump next to a panel's edge would go unnoticed, so two sets of panels are tried.
     starts = (np.arange(first, panels[-1], 1.0) for first in (0.5, 1.0))

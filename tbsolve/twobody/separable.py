@@ -1,8 +1,10 @@
 """Separable and general non-local potentials, which are given in momentum space."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,11 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.breaks import BrokenRule, aligned, find_breaks
 from tbsolve.numerics.grid import Grid
 from tbsolve.potentials.kinds import NonlocalPotential, SeparablePotential, call
-from tbsolve.twobody.interaction import Interaction
+from tbsolve.system.channels import Block
+from tbsolve.twobody.interaction import Interaction, waves_of
+
+Diagonal = Callable[[int, Array, bool], Array]
+"""V_l(p, p), or its size; with True it raises at a value that is not finite."""
 
 
 class MomentumInteraction(Interaction):
@@ -27,83 +33,121 @@ class MomentumInteraction(Interaction):
         """For two-body integrals over the grid's range."""
         return BrokenRule(grid, self.breaks) if self.breaks else grid
 
-    def acts_in(self, waves: Array) -> bool:
-        return bool(self.matrices(Grid(20, self.momentum / 10, 10 * self.momentum), waves).any())
+    def acts_in(self, blocks: Sequence[Block]) -> bool:
+        probe = Grid(20, self.momentum / 10, 10 * self.momentum)
+        return bool(blocks) and any(V.any() for V in self.blocks(probe, blocks))
 
     def aligned(self, grid: Grid) -> Grid:
         return aligned(grid, self.breaks[0]) if self.breaks else grid
 
+    def survey(self, diagonal: Diagonal, waves: Array) -> None:
+        """Finds its scale and its breaks in the lowest waves; high ones are narrow if smooth."""
+        self.momentum = _momentum_scale(diagonal, waves[:3])
+        found = find_breaks(
+            lambda p: p * np.sum([diagonal(int(l), p, True) for l in waves[:3]], 0), self.momentum
+        )
+        self.breaks = tuple(found.tolist())
+
 
 class SeparableInteraction(MomentumInteraction):
-    """V_l(p, p') = strength_l g_l(p) g_l(p')"""
+    """V_l(p, p') = Σ g_lm(p) Λ_l,mn g_ln(p')"""
+
+    kind = "separable"
 
     def __init__(
         self,
-        form_factor: Callable[[int, Array], Array],
-        strength: Callable[[int], float],
-        momentum: float,
+        form_factors: Callable[[int, Array], Array],
+        strength: Callable[[int], Array],
+        rank: int,
     ) -> None:
-        self._form_factor, self._strength, self.momentum = form_factor, strength, momentum
+        self._form_factors, self._strength, self.rank = form_factors, cache(strength), rank
 
     @classmethod
     def of(
-        cls, potential: SeparablePotential, coupling: float, lmax: int
+        cls, potential: SeparablePotential, coupling: float, waves: Array
     ) -> "SeparableInteraction":
-        given = potential.strength
+        given = potential.form_factor
+        functions = list(given) if isinstance(given, Sequence) else [given]
 
-        def strength(l: int) -> float:
-            return coupling * float(call(given if callable(given) else lambda _: given, l))
+        def form_factors(l: int, p: Array, finite: bool = True) -> Array:
+            return np.array([call(g, l, p, finite=finite) for g in functions])
 
-        waves = np.arange(0, lmax + 1, 2)
-        if not min(strength(int(l)) for l in waves) < 0:
+        def diagonal(l: int, p: Array, finite: bool) -> Array:
+            sizes = np.abs(interaction.strengths(np.array([l]))[0]).max(axis=0)
+            return sizes @ form_factors(l, p, finite) ** 2
+
+        rank = len(functions)
+        interaction = cls(form_factors, lambda l: coupling * _matrix(potential, l, rank), rank)
+        strengths = interaction.strengths(waves)
+        if not strengths.any():
             raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
-        momentum = _momentum_scale(
-            lambda p, finite: call(potential.form_factor, 0, p, finite=finite) ** 2
-        )
-        interaction = cls(lambda l, p: call(potential.form_factor, l, p), strength, momentum)
-        interaction.breaks = _breaks(
-            lambda l, p: p * interaction._form_factor(l, p) ** 2 * strength(l), waves, momentum
-        )
+        interaction.attracts = bool(np.linalg.eigvalsh(strengths).min() < 0)
+        interaction.survey(diagonal, waves[strengths.any(axis=(1, 2))])
         return interaction
 
     def strengths(self, waves: Array) -> Array:
+        """Λ as [l, m, n]."""
         return np.array([self._strength(int(l)) for l in waves])
 
     def form_factors(self, waves: Array, p: Array) -> Array:
-        """g_l(p), with l as a new first axis."""
-        return np.array([self._form_factor(int(l), p.ravel()).reshape(p.shape) for l in waves])
+        """g_ln(p), with l and n as new first axes."""
+        return np.array(
+            [self._form_factors(int(l), p.ravel()).reshape(-1, *p.shape) for l in waves]
+        )
 
     def matrices(self, grid: Grid | BrokenRule, waves: Array) -> Array:
         g = self.form_factors(waves, grid.points) * grid.measure
-        return self.strengths(waves)[:, None, None] * g[:, :, None] * g[:, None, :]
+        return g.swapaxes(1, 2) @ self.strengths(waves) @ g
 
-    def arrays(self, grid: Grid, waves: Array) -> dict[str, Array]:
-        fine = _storage_grid(grid, 0.02)
+    def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
+        fine, waves = _storage_grid(grid, 0.02), waves_of(blocks)
+        g, strengths = self.form_factors(waves, fine.points), self.strengths(waves)
         return {
             "grid": np.array(astuple(fine)),
-            "form_factors": self.form_factors(waves, fine.points),
-            "strengths": self.strengths(waves),
+            "waves": waves,
+            "form_factors": g if self.rank > 1 else g[:, 0],
+            "strengths": strengths if self.rank > 1 else strengths[:, 0, 0],
             "momentum": np.array(self.momentum),
         }
 
     @classmethod
     def restored(cls, data: dict[str, Array]) -> "SeparableInteraction":
-        grid, table = Grid.restored(data["grid"]), data["form_factors"]
-        return cls(
-            lambda l, p: grid.evaluate(table[l // 2], p),
-            lambda l: data["strengths"][l // 2],
-            float(data["momentum"]),
+        grid, count = Grid.restored(data["grid"]), len(data["strengths"])
+        g = data["form_factors"].reshape(count, -1, grid.size)
+        place, rank = _places(data, count), g.shape[1]
+        interaction = cls(
+            lambda l, p: grid.evaluate(g[place[l]], p, bool(l % 2)),
+            lambda l: data["strengths"][place[l]].reshape(rank, rank),
+            rank,
         )
+        interaction.momentum = float(data["momentum"])
+        return interaction
+
+
+def _matrix(potential: SeparablePotential, l: int, rank: int) -> Array:
+    """Λ_l from a number, a list for the diagonal, a matrix, or a function of l that gives one."""
+    given: Any = potential.strength
+    strength = call(given if callable(given) else lambda _: given, l, any_shape=True)
+    if strength.shape not in ((), (rank,), (rank, rank)) or not np.allclose(strength, strength.T):
+        raise InputError(
+            f"the strength for l = {l} must be a number, {rank} of them, or a symmetric "
+            f"{rank} × {rank} matrix, to go with the form factors"
+        )
+    return strength if strength.ndim == 2 else strength * np.eye(rank)
 
 
 class NonlocalInteraction(MomentumInteraction):
     """V_l(p, p') sampled on the mesh."""
 
-    def __init__(self, on_mesh: Callable[[int, Array], Array], momentum: float) -> None:
-        self._on_mesh, self.momentum = on_mesh, momentum
+    kind = "nonlocal"
+
+    def __init__(self, on_mesh: Callable[[int, Array], Array]) -> None:
+        self._on_mesh = on_mesh
 
     @classmethod
-    def of(cls, potential: NonlocalPotential, coupling: float, lmax: int) -> "NonlocalInteraction":
+    def of(
+        cls, potential: NonlocalPotential, coupling: float, waves: Array
+    ) -> "NonlocalInteraction":
         def on_mesh(l: int, p: Array) -> Array:
             V = coupling * call(potential.function, l, *np.meshgrid(p, p, indexing="ij"))
             if np.abs(V - V.T).max() > 1e-8 * np.abs(V).max():
@@ -112,12 +156,9 @@ class NonlocalInteraction(MomentumInteraction):
                 )
             return V
 
-        momentum = _momentum_scale(
-            lambda p, finite: call(potential.function, 0, p, p, finite=finite)
-        )
-        interaction = cls(on_mesh, momentum)
-        interaction.breaks = _breaks(
-            lambda l, p: p * call(potential.function, l, p, p), np.arange(0, lmax + 1, 2), momentum
+        interaction = cls(on_mesh)
+        interaction.survey(
+            lambda l, p, finite: call(potential.function, l, p, p, finite=finite), waves
         )
         return interaction
 
@@ -125,31 +166,31 @@ class NonlocalInteraction(MomentumInteraction):
         V = np.array([self._on_mesh(int(l), grid.points) for l in waves])
         return V * np.outer(grid.measure, grid.measure)
 
-    def arrays(self, grid: Grid, waves: Array) -> dict[str, Array]:
-        fine = _storage_grid(grid, 0.05)
+    def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
+        fine, waves = _storage_grid(grid, 0.05), waves_of(blocks)
         return {
             "grid": np.array(astuple(fine)),
+            "waves": waves,
             "values": np.array([self._on_mesh(int(l), fine.points) for l in waves]),
             "momentum": np.array(self.momentum),
         }
 
     @classmethod
     def restored(cls, data: dict[str, Array]) -> "NonlocalInteraction":
-        grid = Grid.restored(data["grid"])
+        grid, place = Grid.restored(data["grid"]), _places(data, len(data["values"]))
 
         def on_mesh(l: int, p: Array) -> Array:
-            to_p = grid.interpolation(p)
-            return to_p @ data["values"][l // 2] @ to_p.T
+            to_p = grid.interpolation(p, bool(l % 2))
+            return to_p @ data["values"][place[l]] @ to_p.T
 
-        return cls(on_mesh, float(data["momentum"]))
+        interaction = cls(on_mesh)
+        interaction.momentum = float(data["momentum"])
+        return interaction
 
 
-def _breaks(
-    diagonal: Callable[[int, Array], Array], waves: Array, momentum: float
-) -> tuple[float, ...]:
-    """Of p·V_l(p, p) in the lowest waves; high ones are narrow peaks even if smooth."""
-    found = find_breaks(lambda p: np.sum([diagonal(int(l), p) for l in waves[:3]], 0), momentum)
-    return tuple(found.tolist())
+def _places(data: dict[str, Array], count: int) -> dict[int, int]:
+    """Where each wave is stored. Format 1 has no list, and holds l = 0, 2, 4, …"""
+    return {int(l): n for n, l in enumerate(data.get("waves", 2 * np.arange(count)))}
 
 
 def _storage_grid(grid: Grid, step: float) -> Grid:
@@ -157,18 +198,21 @@ def _storage_grid(grid: Grid, step: float) -> Grid:
     return replace(grid, top=3 * grid.top).with_step(step)
 
 
-def _momentum_scale(diagonal: Callable[[Array, bool], Array]) -> float:
-    """The momentum above which p·V_0(p, p), the dimensionless strength, first falls."""
+def _momentum_scale(diagonal: Diagonal, waves: Array) -> float:
+    """The momentum above which p·V_l(p, p), the dimensionless strength, first falls."""
     p = np.logspace(-20, 20, 40 * 50 + 1)
-    with np.errstate(all="ignore"):
-        strength = np.abs(p * diagonal(p, False))
-    known = np.isfinite(strength)
-    if not (strength[known] > 0).any():
-        diagonal(p[np.argsort(np.abs(np.log(p)))], True)
-        raise InputError("the potential needs a part with l = 0")
+    for l in map(int, waves):
+        with np.errstate(all="ignore"):
+            strength = np.abs(p * diagonal(l, p, False))
+        known = np.isfinite(strength)
+        if (strength[known] > 0).any():
+            break
+        diagonal(l, p[np.argsort(np.abs(np.log(p)))], True)
+    else:
+        raise InputError(f"the potential needs a part with l = {waves[0]}")
     p, strength = p[known], strength[known]
     if strength[-1] > 1e-6 * strength.max():
         if p[-1] < 1e19:
-            diagonal(p[-1:] * 1.1, True)
+            diagonal(l, p[-1:] * 1.1, True)
         raise InputError("the potential must fall off faster than 1/p at large momenta")
     return 1.7 * float(p[strength.argmax()])

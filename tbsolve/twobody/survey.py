@@ -33,7 +33,7 @@ class Extent(NamedTuple):
     """Whether V falls into a bottomless well behind the summit, as exp-6 forms do."""
 
 
-def survey(V: Callable[[Array, bool], Array]) -> Extent:
+def survey(V: Callable[[Array, bool], Array], may_repel: bool) -> Extent:
     """V(r, True) raises at the first value that is not finite, which then explains a refusal."""
     r = np.logspace(-20, 20, 40 * _PER_DECADE + 1)
     with np.errstate(all="ignore"):
@@ -49,6 +49,11 @@ def survey(V: Callable[[Array, bool], Array]) -> Extent:
     known = np.flatnonzero(finite)
     attraction = np.where(finite, -strength, 0)
     peak = int(attraction.argmax())
+    repels = attraction[peak] <= 0
+    if repels and may_repel:
+        # The range of a wall is where its r²V falls below 1.
+        attraction = np.minimum(-attraction, 1)
+        peak = len(r) - 1 - int(attraction[::-1].argmax())
     if attraction[peak] <= 0:
         if np.isnan(values[noisy:][np.abs(np.log10(r[noisy:])) < 6]).any() or -np.inf in values:
             V(r[np.argsort(np.abs(np.log(r)))], True)
@@ -58,7 +63,7 @@ def survey(V: Callable[[Array, bool], Array]) -> Extent:
     if attraction[known[-1]] > 1e-6 * attraction[peak] or strength[known[-1]] > attraction[peak]:
         V(r[peak : known[-1] + 2 if r[known[-1]] < 1e3 * r[peak] else peak + 1], True)
         raise InputError(_TOO_FAR)
-    if not noisy and attraction[known[0]] > 1e-3 * attraction[peak]:
+    if not (noisy or repels) and attraction[known[0]] > 1e-3 * attraction[peak]:
         V(r[max(known[0] - 1, 0) if r[known[0]] > 1e-3 * r[peak] else peak : peak + 1], True)
         raise InputError(
             "the potential attracts too strongly at r = 0: r²V must vanish there, or turn over "
@@ -69,7 +74,7 @@ def survey(V: Callable[[Array, bool], Array]) -> Extent:
     if np.abs(strength[finite & (r > 1e6 * r[peak])]).max(initial=0) > 2e-7 * attraction[peak]:
         raise InputError(_TOO_FAR)
 
-    well = _innermost_well(attraction, peak)
+    well = peak if repels else _innermost_well(attraction, peak)
     core, summit = _core(r[well::-1], values[well::-1])
     if noisy and not core:
         raise InputError(

@@ -8,12 +8,13 @@ forward peak, so they share nothing with the partial-wave matrices of the 2D for
 """
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from tbsolve.numerics import stencils
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.jit import compiled
-from tbsolve.numerics.quadrature import even_legendre, gauss_panels
+from tbsolve.numerics.quadrature import gauss_panels
 from tbsolve.runtime.parallel import Team
 
 
@@ -33,14 +34,14 @@ def _graded(smallest: float, end: float) -> Array:
     return np.concatenate([[0], end * 4.0 ** np.arange(-count, 1)])
 
 
-def yukawa_blocks(terms: Array, grid: Grid, channels: int, team: Team) -> Array:
-    """As `Interaction.matrices`, for l = 0, 2, …; V is integrated against the stencils in p'."""
+def yukawa_blocks(terms: Array, grid: Grid, waves: Array, team: Team) -> Array:
+    """As `Interaction.matrices`; V is integrated against the stencils in p'."""
     width = terms[:, 1].min() / grid.top
-    forward = min(0.8, 4 / channels)
+    forward = min(0.8, 4 / (waves[-1] // 2 + 1))
     beyond = np.linspace(forward, np.pi, 2 + int(np.pi / forward / 1.5))
     theta, w_theta = gauss_panels(np.concatenate([_graded(width, forward), beyond[1:]]), 12)
     # V_l = 2π ∫ dcosθ P_l V
-    projector = even_legendre(channels, np.cos(theta)) / np.sqrt(4 * np.arange(channels) + 1)
+    projector = legendre.legvander(np.cos(theta), waves[-1])[:, waves]
     projector *= 2 * np.pi * (w_theta * np.sin(theta))[:, None]
     one_minus_cos = 2 * np.sin(theta / 2) ** 2
 
@@ -50,7 +51,7 @@ def yukawa_blocks(terms: Array, grid: Grid, channels: int, team: Team) -> Array:
     side, w_side = gauss_panels(_graded(max(width / grid.step, 1e-3), 1.0), 7)
     peak, w_peak = np.concatenate([-side, side]), np.concatenate([w_side, w_side])
     p_cells = grid.momentum_at(cells * grid.step)
-    to_cells = grid.interpolation(p_cells)
+    to_cells = np.array([grid.interpolation(p_cells, odd) for odd in (False, True)])
     to_cells *= (w_cells * grid.step * p_cells**2 / grid.du_dp(p_cells))[:, None]
     # The outermost cells are half as wide as the others.
     scale = np.ones((grid.size, len(peak)))
@@ -70,7 +71,11 @@ def yukawa_blocks(terms: Array, grid: Grid, channels: int, team: Team) -> Array:
         to_near = np.zeros((len(peak), grid.size + stencils.WIDTH))
         columns = first[i, :, None] + np.arange(stencils.WIDTH)
         np.put_along_axis(to_near, columns, near_weights[i], axis=1)
-        return V[: len(cells)].T @ to_cells + V[len(cells) :].T @ stencils.folded(to_near)
+        blocks = np.empty((len(waves), grid.size))
+        for odd in set(waves % 2):
+            weights = np.vstack([to_cells[odd], stencils.folded(to_near.copy(), (-1) ** odd)])
+            blocks[waves % 2 == odd] = V[:, waves % 2 == odd].T @ weights
+        return blocks
 
     blocks = team.share(lambda part: [row(i) for i in range(grid.size)[part]], grid.size, 64)
     V = np.concatenate(blocks).transpose(1, 0, 2) * np.outer(grid.measure, 1 / grid.measure)

@@ -53,8 +53,8 @@ def test_permutation_against_the_appendix_sums(formulation, tolerance):
     for lp in (0, 2, 4):
         chi = np.zeros((on.q.size, 3, on.p.size))
         chi[:, lp // 2] = f(lp, on.p.points, qp)
-        vector = fast.vector(chi)
-        permuted = fast.apply(vector, np.empty_like(vector))
+        vector = fast.operators.vector([chi])
+        permuted = fast.operators.permute(vector)[0] / np.sqrt(3)
         for l in (0, 2, 4):
             ours = on.q.measure @ (f(l, on.p.points, qp) * permuted[:, l // 2]) @ on.p.measure
             terms = (
@@ -141,7 +141,7 @@ def test_3d_kernel_against_the_literal_equation(driver, tolerance):
 
 
 def leading(fast):
-    size = int(np.prod(fast.shape))
+    size = fast.operators.size
 
     def matvec(x):
         image = np.empty(size)
@@ -163,7 +163,7 @@ def test_slope_against_a_difference(potential, formulation, driver):
     assert diagnosis.eta == pytest.approx(eta, rel=1e-11)
     etas = []
     for energy in (-0.7001, -0.6999):
-        fast.set_energy(energy)
+        fast.operators.set_energy(energy)
         etas.append(leading(fast)[0])
     assert diagnosis.slope == pytest.approx((etas[1] - etas[0]) / 2e-4, rel=1e-6)
 
@@ -183,11 +183,10 @@ def test_permutation_is_symmetric_with_stored_or_computed_tables(
     on_the_fly = kernel("yama-23", on, formulation, store_tables=False)
     stored = kernel("yama-23", on, formulation)
     rng = np.random.default_rng(np_)
-    a, b = (stored.vector(rng.standard_normal((nq, channels, np_))) for _ in range(2))
+    a, b = (stored.operators.vector([rng.standard_normal((nq, channels, np_))]) for _ in range(2))
 
     def element(fast, left, right):
-        chi = fast.formulation.to_channels(left.reshape(fast.shape)) * fast._scale
-        return chi * fast.apply(right, np.empty_like(right))
+        return fast.operators.channels(left)[0] * fast.operators.permute(right)[0]
 
     terms = element(stored, a, b)
     assert terms.sum() == pytest.approx(

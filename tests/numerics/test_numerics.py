@@ -4,14 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import spherical_jn
 
-from tbsolve.formulations.jacobi import free_energy, permuted
+from tbsolve.numerics.angular import legendre_recurrence
 from tbsolve.numerics.bessel import windowed_bessel
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import fit_panels
-from tbsolve.numerics.quadrature import even_legendre, even_legendre_recurrence
+from tbsolve.numerics.quadrature import even_legendre
 from tbsolve.numerics.stencils import folded, lagrange, padded
 from tbsolve.solver.progress import Rung, error_estimate
+from tbsolve.system.jacobi import EQUAL_MASSES, permuted
 
+free_energy = EQUAL_MASSES.free_energy
 decades = st.floats(-3, 3).map(lambda exponent: 10**exponent)
 
 
@@ -49,7 +51,7 @@ def test_legendre_recurrence_holds_to_high_waves():
     x = np.linspace(-1, 1, 31)
     below, value = 0, np.ones_like(x)
     for (a, b, c), expected in zip(
-        even_legendre_recurrence(65), even_legendre(65, x).T, strict=True
+        legendre_recurrence(2 * np.arange(65)), even_legendre(65, x).T, strict=True
     ):
         np.testing.assert_allclose(value, expected, atol=1e-10)
         below, value = value, (a * x**2 + b) * value + c * below

@@ -9,9 +9,9 @@ from conftest import THOROUGH
 import tbsolve
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss, gauss_panels
-from tbsolve.observables import fourier
-from tbsolve.observables.amplitudes import Amplitudes
-from tbsolve.observables.coordinate import Radii, by_bessel
+from tbsolve.observables.bosons import fourier
+from tbsolve.observables.bosons.amplitudes import Amplitudes
+from tbsolve.observables.bosons.coordinate import Radii, by_bessel
 from tbsolve.runtime.parallel import Team
 
 ENERGIES = {
@@ -222,7 +222,7 @@ def test_high_amplitudes_at_small_q_against_extended_precision(l):
     assert reduced[10] == pytest.approx(reduced[0], rel=1e-5)
 
     # The source's l = 0 part alone, which is all but 0.1 % of it.
-    amplitudes = Amplitudes(result._state, result._interaction)
+    amplitudes = Amplitudes(result.solution.state.components[0], result.solution.interactions[0])
     amplitudes.source[1:] = 0
     with mpmath.workdps(50):
         k, beta2, exact = mpmath.mpf("0.01"), mpmath.mpf(1.3905818) ** 2, 0
@@ -235,6 +235,8 @@ def test_high_amplitudes_at_small_q_against_extended_precision(l):
                 pi1, pi2 = k**2 / 4 + kp**2 + k * kp * x, k**2 + kp**2 / 4 + k * kp * x
                 g = pi1 ** (l // 2) / (pi1 + beta2) ** (l + 1) / (pi2 + beta2)
                 P = mpmath.legendre(l, (k / 2 + kp * x) / mpmath.sqrt(pi1))
-                exact += w * float(weight) * g * P / (result._state.energy - pi2 - 3 * kp**2 / 4)
+                exact += (
+                    w * float(weight) * g * P / (result.solution.state.energy - pi2 - 3 * kp**2 / 4)
+                )
     ours = amplitudes(np.array([0.01]))[l // 2, 0]
     assert ours / (np.sqrt(2 * l + 1) * float(exact)) == pytest.approx(1, abs=1e-3)

@@ -1,15 +1,13 @@
 import numpy as np
 import pytest
-from helpers import interaction, kernel, mesh
+from helpers import boson_dimer, interaction, kernel, mesh
 from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import eval_legendre
 
-from tbsolve.formulations.pair import pair_energy
 from tbsolve.numerics.grid import Grid
 from tbsolve.potentials.presets import PRESETS
 from tbsolve.runtime.parallel import Team
-from tbsolve.twobody.dimer import solve_dimer
 from tbsolve.twobody.vector_form import yukawa_blocks
 
 
@@ -27,14 +25,14 @@ from tbsolve.twobody.vector_form import yukawa_blocks
     ],
 )
 def test_dimer_energies(name, energy, tolerance):
-    dimer = solve_dimer(interaction(name), 12)
+    dimer = boson_dimer(interaction(name), 12)
     assert dimer.energy * PRESETS[name].hbar2m == pytest.approx(energy, abs=tolerance)
 
 
 @pytest.mark.parametrize("coupling", [0.7, 0.999, 1.00001, 1.3, 40.0])
 def test_yamaguchi_low_energy_parameters_in_closed_form(coupling):
     beta = 1.7
-    dimer = solve_dimer(
+    dimer = boson_dimer(
         interaction("yamaguchi", beta=beta, lambda_=coupling * beta**3 / np.pi**2, hbar2m=1), 0
     )
     assert 1 / dimer.scattering_length == pytest.approx(beta / 2 * (1 - 1 / coupling), rel=1e-7)
@@ -46,7 +44,7 @@ def test_yamaguchi_low_energy_parameters_in_closed_form(coupling):
 def test_square_well_in_closed_form():
     k = 2.0
     well = interaction(lambda r: np.where(r < 1, -(k**2), 0.0), hbar2m=1)
-    dimer = solve_dimer(well, 0)
+    dimer = boson_dimer(well, 0)
     # A jump costs digits, and the user is told so.
     assert well.jump() == pytest.approx(1)
     assert interaction("lm2m2").jump() is None
@@ -65,7 +63,7 @@ def test_yukawa_matrices_against_the_Q_l_formula(route):
     if route == "radial":
         matrices = yukawa.matrices(grid, np.array([0, 2, 4]))
     else:
-        matrices = yukawa_blocks(yukawa.yukawa_terms, grid, 3, Team(threads=1))
+        matrices = yukawa_blocks(yukawa.yukawa_terms, grid, np.array([0, 2, 4]), Team(threads=1))
     for n, i, j in [(0, 3, 3), (0, 10, 50), (1, 30, 31), (1, 20, 45), (2, 35, 35)]:
         p, p_prime = grid.points[[i, j]]
         z = (p**2 + p_prime**2 + mu**2) / (2 * p * p_prime)
@@ -77,11 +75,10 @@ def test_yukawa_matrices_against_the_Q_l_formula(route):
 @pytest.mark.parametrize("potential", ["mt-v", "yama-23"])
 def test_G0_t_against_the_lippmann_schwinger_equation(potential):
     on = mesh(nq=5)
-    pair = kernel(potential, on).pair
-    z = pair_energy(-0.7, on.q.points)
+    pair = kernel(potential, on).operators.pairs[0]
+    z = (-0.7 - 0.75 * on.q.points**2)[:, None, None]
     y = np.random.default_rng(0).standard_normal((5, on.channels, on.p.size))
-    inner, outer = pair.t_factors(z)
-    ours = pair.g0(z) * outer * pair.t(y, inner)
+    ours = pair.g0(pair.t(y))
     for n, V in enumerate(interaction(potential).matrices(on.p, np.array([0, 2, 4]))):
         for row in range(5):
             G0 = 1 / (z[row, 0, 0] - on.p.points**2)

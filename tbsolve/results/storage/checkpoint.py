@@ -14,21 +14,29 @@ from tbsolve.formulations.state import State
 from tbsolve.numerics.grid import Grid
 from tbsolve.problem.problem import Problem
 from tbsolve.results.storage import hdf5
+from tbsolve.results.storage.states import get_state, put_state
 from tbsolve.solver.progress import Progress, Rung
+from tbsolve.system.channels import Cut
+from tbsolve.system.particles import System
 
 # Options that change the equation or its meshes. Accuracy, solvers and output may differ.
 _DEFINING = ("kernel", "state", "np", "nq", "nx", "pmax", "qmax")
+_PROBED_LMAX = 12
 
 
 def identity(problem: Problem) -> dict[str, Any]:
     """The potential counts by its values, so that an edited table or function is noticed."""
-    k = problem.interaction.momentum
-    waves = np.arange(0, min(problem.lmax or 0, 12) + 1, 2)
-    probe = problem.interaction.matrices(Grid(12, k / 2, 10 * k), waves) / k**2
+    potential: list[float] = []
+    for basis in problem.bases(Cut(_PROBED_LMAX if problem.cut else 0, None)):
+        interaction, lmax = problem.force(basis.pair).interaction, problem.cut and problem.cut.lmax
+        blocks = [b for b in basis.spans if lmax is None or b.ls[0] <= lmax]
+        k = interaction.momentum
+        for V in interaction.blocks(Grid(12, k / 2, 10 * k), blocks) if blocks else ():
+            potential += (np.diagonal(V) / k**2).tolist()
     return {
-        "potential": np.diagonal(probe, axis1=1, axis2=2).ravel().tolist(),
+        "potential": potential,
         "hbar2m": problem.hbar2m,
-        "lmax": problem.lmax,
+        "lmax": problem.cut and problem.cut.lmax,
         "formulation": problem.formulation,
     } | {name: problem.settings.value(name) for name in _DEFINING}
 
@@ -43,8 +51,10 @@ def _same(ours: Any, theirs: Any) -> bool:
 class Checkpoint:
     """Use on one rank."""
 
-    def __init__(self, path: str, identity: dict[str, Any], warn: Callable[[str], None]) -> None:
-        self.path, self.identity, self.warn = path, identity, warn
+    def __init__(
+        self, path: str, system: System, identity: dict[str, Any], warn: Callable[[str], None]
+    ) -> None:
+        self.path, self.system, self.identity, self.warn = path, system, identity, warn
         self._warned = False
 
     def read(self) -> tuple[dict[str, Any], State | None] | None:
@@ -54,12 +64,13 @@ class Checkpoint:
         try:
             with hdf5.reading(self.path, "checkpoint") as file:
                 theirs, content = json.loads(file["record"][()].tobytes())
-                state = hdf5.get_state(file["state"]) if "state" in file else None
+                different = [
+                    n for n, ours in self.identity.items() if not _same(ours, theirs.get(n))
+                ]
+                resumable = "state" in file and not different
+                state = get_state(file["state"], self.system) if resumable else None
         except InputError as error:
             raise InputError(f"{error}; it was left untouched") from None
-        different = [
-            name for name, ours in self.identity.items() if not _same(ours, theirs.get(name))
-        ]
         if different:
             raise InputError(
                 f"{path} is a checkpoint of another problem ({', '.join(different)} differ); "
@@ -77,7 +88,7 @@ class Checkpoint:
                 record = json.dumps([self.identity, content]).encode()
                 hdf5.put_arrays(file, {"record": np.frombuffer(record, np.uint8)})
                 if state:
-                    hdf5.put_state(file.create_group("state"), state)
+                    put_state(file.create_group("state"), state)
         except TbsolveError as error:
             if not self._warned:
                 self.warn(f"{error}; going on, with the last checkpoint as it was")

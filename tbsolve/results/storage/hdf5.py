@@ -8,7 +8,6 @@ import hashlib
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import astuple
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,11 +15,7 @@ import h5py
 import numpy as np
 
 from tbsolve.errors import InputError
-from tbsolve.formulations.jacobi import partial_waves
-from tbsolve.formulations.mesh import Mesh
-from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.grid import Grid
 from tbsolve.results.storage import version1
 from tbsolve.results.storage.atomic import write_atomically
 
@@ -93,21 +88,3 @@ def put_arrays(group: h5py.Group, arrays: dict[str, Array]) -> None:
 
 def get_arrays(group: h5py.Group) -> dict[str, Array]:
     return {name: np.asarray(dataset[()]) for name, dataset in group.items()}
-
-
-def put_state(group: h5py.Group, state: State) -> None:
-    mesh = state.mesh
-    group.attrs.update(energy=state.energy, nx=mesh.nx, angles=mesh.angles)
-    put_arrays(group, {"l": partial_waves(mesh.channels), "chi": state.chi})
-    for name, grid in (("p", mesh.p), ("q", mesh.q)):
-        layout = np.array(astuple(grid))
-        put_arrays(
-            group, {name: grid.points, f"{name}_weights": grid.weights, f"{name}_map": layout}
-        )
-
-
-def get_state(group: h5py.Group) -> State:
-    p, q = Grid.restored(group["p_map"][()]), Grid.restored(group["q_map"][()])
-    mesh = Mesh(p, q, int(group.attrs["nx"]), len(group["l"]), int(group.attrs["angles"]))
-    chi = group["chi"][()].reshape(q.size, mesh.channels, p.size)
-    return State(mesh, float(group.attrs["energy"]), chi)

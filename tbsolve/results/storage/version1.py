@@ -6,12 +6,16 @@ HDF5's own checksums leave out the heap that holds texts, and the index of an ar
 import mmap
 import struct
 from math import isclose, isfinite, prod
-from typing import BinaryIO
+from types import SimpleNamespace
+from typing import Any, BinaryIO
 
 import h5py
 
-from tbsolve.results.result import Result
-
+_KEYS = {
+    "E3", "error_estimate", "converged", "E2", "scattering_length", "effective_range", "eta",
+    "potential", "units", "hbar2m", "formulation", "kernel", "lmax", "state", "mesh", "eps_type",
+    "kernel_applications", "ranks", "timings", "options", "versions",
+}  # fmt: skip
 _CHECKSUM_BYTES = 4
 _HEAP = b"GCOL\x01"
 _HEAP_HEADER = struct.Struct("<8xQ")  # the heap's size
@@ -49,9 +53,13 @@ def check_chunks(file: h5py.File) -> None:
     file.visititems(check)
 
 
-def check_summary(result: Result, file: h5py.File) -> None:
+def check_summary(summary: dict[str, Any], file: h5py.File) -> None:
     """Against the copies of its values that do have checksums, and against itself."""
-    state = file["state"]
+    state, result = (
+        file["state"],
+        SimpleNamespace(**{"momentum": None, "coordinate": None} | summary),
+    )
+    _require(set(summary) - {"momentum", "coordinate"} == _KEYS)
     _require(file.attrs["E3"] == result.E3)
     _require(isclose(result.E3, result.hbar2m * state.attrs["energy"], rel_tol=1e-14))
     _require(result.units == {name: file.attrs[f"{name}_unit"] for name in ("energy", "length")})

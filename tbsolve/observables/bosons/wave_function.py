@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from tbsolve.formulations.jacobi import free_energy, permuted
-from tbsolve.formulations.state import State
+from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss
 from tbsolve.numerics.surface import Surface, Volume
 from tbsolve.runtime.parallel import Team, split
+from tbsolve.system.jacobi import permuted
 
 
 def forward_rule(channels: int) -> tuple[Array, Array]:
@@ -28,28 +28,27 @@ def forward_rule(channels: int) -> tuple[Array, Array]:
 class WaveFunction:
     """Each level of refinement has more waves of Ψ, and finer meshes for it."""
 
-    def __init__(self, state: State, level: int = 0) -> None:
+    def __init__(self, state: Component, level: int = 0) -> None:
         self.state, self.fineness = state, 1.4**level
         # Ψ has waves far beyond those of ψ: next to a 1/r origin their weights fall as l⁻⁶.
-        self.channels = max(round(33 * 1.8**level), state.mesh.channels)
+        self.channels = max(round(33 * 1.8**level), state.channels)
 
     @cached_property
     def _chi(self) -> Volume:
-        mesh = self.state.mesh
-        surface = Surface(mesh.p, max(48, 2 * mesh.channels))
-        return Volume(surface, mesh.q, even_legendre(mesh.channels, surface.x) @ self.state.chi)
-
-    def g0(self, p: Array, q: Array) -> Array:
-        return 1 / (self.state.energy - free_energy(p, q))
+        state = self.state
+        surface = Surface(state.p, max(48, 2 * state.channels))
+        return Volume(surface, state.q, even_legendre(state.channels, surface.x) @ self.state.chi)
 
     def component(self, p: Array, q: Array, x: Array) -> Array:
         """4π ψ(p, q, x)"""
         p, q, x = np.broadcast_arrays(p, q, x)
-        return self.g0(p, q) * self._chi(p, q, np.arccos(np.abs(x)))
+        return self.state.g0(p, q) * self._chi(p, q, np.arccos(np.abs(x)))
 
     def _permuted(self, p: Array, q: Array, x: Array) -> Array:
         """4π Pψ. H0 is the same for all three pairs, and so is G0."""
-        return self.g0(p, q) * (self._chi(*permuted(p, q, x)) + self._chi(*permuted(p, q, -x)))
+        return self.state.g0(p, q) * (
+            self._chi(*permuted(p, q, x)) + self._chi(*permuted(p, q, -x))
+        )
 
     def full(self, p: Array, q: Array, x: Array) -> Array:
         """4π Ψ(p, q, x) = ψ(p, q, x) + ψ(π̃1⁺, π̃2⁺, x⁺) + ψ(π̃1⁻, π̃2⁻, x⁻)"""
@@ -57,20 +56,20 @@ class WaveFunction:
 
     def component_wave(self, channel: int, p: Array, q: Array) -> Array:
         """One ψ_l at pairs of momenta. High waves are too small to be projected out of ψ."""
-        mesh, values = self.state.mesh, np.zeros(len(p))
-        if channel < mesh.channels:
+        state, values = self.state, np.zeros(len(p))
+        if channel < state.channels:
             for part in split(len(p), 1 + len(p) // 4096):
-                rows = mesh.q.interpolation(q[part]) @ self.state.chi[:, channel]
-                values[part] = np.sum(rows * mesh.p.interpolation(p[part]), axis=1)
-        return values * self.g0(p, q)
+                rows = state.q.interpolation(q[part]) @ self.state.chi[:, channel]
+                values[part] = np.sum(rows * state.p.interpolation(p[part]), axis=1)
+        return values * self.state.g0(p, q)
 
     def component_waves(self, p: Array, q: Array) -> Array:
         """ψ_l on a product mesh, as [q, l, p]."""
-        return self.state.on(p, q) * self.g0(p, q[:, None, None])
+        return self.state.on(p, q) * self.state.g0(p, q[:, None, None])
 
     def full_on(self, p: Array, q: Array, x: Array, team: Team) -> Array:
         """4π Ψ on a product mesh, as [q, x, p]."""
-        values = even_legendre(self.state.mesh.channels, x) @ self.component_waves(p, q)
+        values = even_legendre(self.state.channels, x) @ self.component_waves(p, q)
         _ = self._chi  # built once, before the threads need it
         rows = team.share(
             lambda part: self._permuted(p, q[part, None, None], x[:, None]), len(q), 2
@@ -80,7 +79,7 @@ class WaveFunction:
 
     def grids(self, step: float) -> tuple[Grid, Grid]:
         """Meshes for Ψ. They are finer than the solver's, since Pψ has narrow ridges."""
-        p, q = self.state.mesh.p, self.state.mesh.q
+        p, q = self.state.p, self.state.q
         # Those ridges need no more points, however hard the core is.
         p = replace(p, soft=min(p.soft, q.soft), top=1.2 * p.top, stretch=p.stretch / 3)
         q = replace(q, soft=p.soft, top=1.2 * q.top, stretch=q.stretch / 3)

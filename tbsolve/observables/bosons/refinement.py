@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from tbsolve.formulations.state import State
+from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
-from tbsolve.observables import coordinate
-from tbsolve.observables.momentum import MomentumSpace
-from tbsolve.observables.wave_function import WaveFunction
+from tbsolve.observables.bosons import coordinate
+from tbsolve.observables.bosons.momentum import MomentumSpace
+from tbsolve.observables.bosons.wave_function import WaveFunction
 from tbsolve.runtime.memory import available_bytes
 from tbsolve.runtime.parallel import Team
 from tbsolve.twobody.interaction import Interaction
@@ -31,7 +31,7 @@ class Observables:
 
 
 def observe(
-    state: State,
+    state: Component,
     interaction: Interaction,
     hbar2m: float,
     transform: str | None,
@@ -64,7 +64,7 @@ def observe(
 def _route(transform: str) -> Any:
     if transform == "bessel":
         return coordinate.by_bessel
-    from tbsolve.observables.fourier import by_fourier  # loads SciPy
+    from tbsolve.observables.bosons.fourier import by_fourier  # loads SciPy
 
     return by_fourier
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tbsolve.formulations.jacobi import SPECTATOR, partial_waves
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.bessel import TRANSFORM_MARGIN, WINDOW_END, windowed_bessel
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import gauss_panels, subdivided
-from tbsolve.observables.momentum import MomentumSpace, percentages
+from tbsolve.observables.bosons.momentum import MomentumSpace, percentages
+from tbsolve.system.jacobi import EQUAL_MASSES
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.separable import SeparableInteraction
@@ -45,7 +45,7 @@ def spatial_meshes(space: MomentumSpace, interaction: Interaction) -> tuple[Radi
     """Gauss panels in r and ρ: geometric from the potential's range to the end of the state."""
     state, p, fineness = space.wave_function.state, space.p, space.wave_function.fineness
     reach = min(1 / interaction.momentum, 2 / np.sqrt(-state.energy))
-    end = 14 / state.mesh.q.soft + 8 * reach
+    end = 14 / state.q.soft + 8 * reach
     edges = np.geomspace(reach / 2, end, 2 + int(fineness * np.log(2 * end / reach) / np.log(1.3)))
     edges = np.concatenate([[0, reach / 16, reach / 5], edges])
     # A hard core or a deep well makes Ψ oscillate within a few ranges.
@@ -74,7 +74,7 @@ def bessel_matrices(l: int, k: Grid, s: Radii) -> tuple[Array, Array]:
 
 def by_bessel(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
     """Ψ̃_l(r, ρ) = (2/π) ∫p²dp ∫q²dq j_l(pr) j_l(qρ) Ψ_l(p, q), and ⟨H0⟩ = 3⟨∇ψ|∇Ψ⟩."""
-    barrier = 1 / r.points**2 + SPECTATOR / rho.points[:, None] ** 2
+    barrier = 1 / r.points**2 + EQUAL_MASSES.spectator / rho.points[:, None] ** 2
 
     def wave(part: slice) -> tuple[Array, float, float]:
         n, l = part.start, 2 * part.start
@@ -89,7 +89,7 @@ def by_bessel(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
             d_rho = [to_drho.T @ f[:, n] @ to_r for f in (space.psi, space.Psi)]
             H0 = 3 * (
                 np.vdot(psi_halfway @ to_dr, halfway @ to_dr)
-                + SPECTATOR * np.vdot(*d_rho)
+                + EQUAL_MASSES.spectator * np.vdot(*d_rho)
                 + l * (l + 1) * np.vdot(psi_halfway @ to_r, barrier * Psi)
             )
         return Psi, H0, float(np.vdot(halfway, halfway))
@@ -107,12 +107,11 @@ def _potential_energy(
         return 3 * float(np.einsum("alr,alr->r", Psi, Psi) @ interaction(spatial.r.points))
     if not isinstance(interaction, SeparableInteraction):
         return None
-    waves = partial_waves(channels)
+    waves = 2 * np.arange(channels)
     g = interaction.form_factors(waves, p.points) * p.measure
     spatial_g = np.array([g[n] @ bessel_matrices(l, p, spatial.r)[0] for n, l in enumerate(waves)])
-    return 3 * float(
-        (np.einsum("alr,lr->al", Psi, spatial_g) ** 2).sum(axis=0) @ interaction.strengths(waves)
-    )
+    overlaps = np.einsum("alr,lnr->aln", Psi, spatial_g)
+    return 3 * float(np.einsum("alm,lmn,aln", overlaps, interaction.strengths(waves), overlaps))
 
 
 def summary(

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from tbsolve.formulations.jacobi import free_energy, partial_waves
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import even_legendre
-from tbsolve.observables.wave_function import WaveFunction, forward_rule
+from tbsolve.observables.bosons.wave_function import WaveFunction, forward_rule
 from tbsolve.runtime.parallel import Team
+from tbsolve.system.jacobi import EQUAL_MASSES
 from tbsolve.twobody.interaction import Interaction
 
 _STEP = 0.03
@@ -48,13 +48,13 @@ class MomentumSpace:
         """3 Σ_l ⟨Ψ_l|V_l|Ψ_l⟩"""
         channels, team = self.psi.shape[1], self.team
         mine = slice(team.rank, channels, team.size)
-        waves, Psi = partial_waves(channels)[mine], self.Psi[:, mine].transpose(1, 0, 2)
+        waves, Psi = 2 * np.arange(channels)[mine], self.Psi[:, mine].transpose(1, 0, 2)
         with team.agreeing():
             share = np.sum(Psi @ interaction.matrices(self.p, waves) * Psi) if len(waves) else 0
         return 3 * float(team.sum(share))
 
     def summary(self, interaction: Interaction, hbar2m: float) -> dict[str, Any]:
-        kinetic = free_energy(self.p.points, self.q.points[:, None, None])
+        kinetic = EQUAL_MASSES.free_energy(self.p.points, self.q.points[:, None, None])
         H0 = hbar2m * 3 * float(np.sum(self.psi * kinetic * self._interacting))
         V = hbar2m * self._potential_energy(interaction)
         return {

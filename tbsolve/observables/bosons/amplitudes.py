@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from tbsolve.formulations.jacobi import partial_waves, shifted
-from tbsolve.formulations.state import State
+from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import backward_rule, even_legendre
+from tbsolve.system.jacobi import shifted
 from tbsolve.twobody.separable import SeparableInteraction
 
 _DEGREE = 24
@@ -14,23 +14,22 @@ _ROUNDING = 1e-14
 
 
 class Amplitudes:
-    def __init__(self, state: State, interaction: SeparableInteraction) -> None:
+    def __init__(self, state: Component, interaction: SeparableInteraction) -> None:
         self.state, self.interaction = state, interaction
-        mesh = state.mesh
-        self.waves = partial_waves(mesh.channels)
+        self.waves = state.basis.l
         # High waves need a finer rule than the energy does: at large q they peak at q' = q/2.
-        self.q_prime = mesh.q.with_step(min(max(0.055 / mesh.channels, 0.004), 0.025))
-        self.x, self.w_x = backward_rule(max(64, 4 * mesh.channels))
+        self.q_prime = state.q.with_step(min(max(0.055 / state.channels, 0.004), 0.025))
+        self.x, self.w_x = backward_rule(max(64, 4 * state.channels))
         # χ_l(p, q) = g_l(p) · Δ_l F_l(q)
-        g = interaction.form_factors(self.waves, mesh.p.points)
-        test = g / (np.abs(g).max(axis=1, keepdims=True) + 1e-300) * mesh.p.weights
-        chi = state.on(mesh.p.points, self.q_prime.points)
+        g = interaction.form_factors(self.waves, state.p.points)[:, 0]
+        test = g / (np.abs(g).max(axis=1, keepdims=True) + 1e-300) * state.p.weights
+        chi = state.on(state.p.points, self.q_prime.points)
         self.source = np.einsum("qlp,lp->lq", chi, test) / ((g * test).sum(1)[:, None] + 1e-300)
 
     def _vertex(self, q: Array, q_prime: Array) -> Array:
-        pi1, c1 = shifted(q, q_prime, self.x)
+        pi1, c1 = shifted(q, q_prime, self.x, recoil=0.5)
         angular = np.moveaxis(even_legendre(len(self.waves), c1), -1, 0)
-        return self.interaction.form_factors(self.waves, pi1) * angular
+        return self.interaction.form_factors(self.waves, pi1)[:, 0] * angular
 
     def _by_quadrature(self, momenta: Array) -> tuple[Array, Array]:
         """The right-hand side of the 1D equation at any q, and its rounding error, as [l, q]."""

@@ -16,13 +16,13 @@ from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 from scipy.special import gammaincc
 
-from tbsolve.formulations.jacobi import SPECTATOR
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.bessel import TRANSFORM_MARGIN, WINDOW, windowed_bessel
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss, gauss_panels
-from tbsolve.observables.coordinate import Radii, Spatial
-from tbsolve.observables.momentum import MomentumSpace
+from tbsolve.observables.bosons.coordinate import Radii, Spatial
+from tbsolve.observables.bosons.momentum import MomentumSpace
+from tbsolve.system.jacobi import EQUAL_MASSES
 
 _STEP = 0.045
 _ORDER = 10
@@ -138,10 +138,10 @@ def by_fourier(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
 
     def finish(part: slice) -> tuple[Array, Array, float]:
         (f, f_r), (F, F_r) = step(psi[0, part], True), step(Psi[0, part], True)
-        barrier = 1 / r.points**2 + SPECTATOR / rho.points[part, None, None] ** 2
+        barrier = 1 / r.points**2 + EQUAL_MASSES.spectator / rho.points[part, None, None] ** 2
         gradients = (
             f_r * F_r
-            + SPECTATOR * step(psi[1, part])[0] * step(Psi[1, part])[0]
+            + EQUAL_MASSES.spectator * step(psi[1, part])[0] * step(Psi[1, part])[0]
             + barrier * (d_theta @ f) * (d_theta @ F)
         )
         return projector @ F, W_X @ F**2, 3 * float(np.sum(W_X @ gradients))

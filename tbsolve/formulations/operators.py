@@ -1,0 +1,89 @@
+"""The operators of the Faddeev equations on one mesh, whatever question is asked of them.
+
+A vector holds this rank's rows of each component in turn, as √copies · χ/√(H0 - E). In those
+variables P is symmetric, and the kernels are nearly normal.
+"""
+
+from collections.abc import Sequence
+from math import prod, sqrt
+
+import numpy as np
+
+from tbsolve.formulations.base import Formulation
+from tbsolve.formulations.pair import PairOperators
+from tbsolve.formulations.permutation import Permutation
+from tbsolve.formulations.state import State
+from tbsolve.numerics.arrays import Array
+
+
+class Operators:
+    """P G0 across the components, and each one's t, V and G0."""
+
+    def __init__(self, permutation: Permutation, pairs: Sequence[PairOperators]) -> None:
+        self.permutation, self.pairs = permutation, pairs
+        self.forms: Sequence[Formulation] = permutation.sources
+        self.mesh, self.team, self.q = permutation.mesh, permutation.team, permutation.q
+        self.threshold = min(pair.threshold for pair in pairs)
+        self.row_size = sum(prod(form.row_shape) for form in self.forms)
+        self.size = len(self.q) * self.row_size
+        self.energy = np.nan
+
+    def set_energy(self, energy: float) -> None:
+        self.energy = float(energy)
+        for form, pair in zip(self.forms, self.pairs, strict=True):
+            pair.set_energy(energy - form.basis.pair.jacobi.spectator * self.q**2)
+        self.inverse_scales = [1 / pair.scale for pair in self.pairs]
+
+    def split(self, x: Array) -> list[Array]:
+        """Views of a vector's components, as [q, *row_shape]."""
+        parts, start = [], 0
+        for form in self.forms:
+            end = start + len(self.q) * prod(form.row_shape)
+            parts.append(x[start:end].reshape(len(self.q), *form.row_shape))
+            start = end
+        return parts
+
+    def channels(self, x: Array) -> list[Array]:
+        """A vector's χ in the form on which t, V and G0 act."""
+        return [
+            form.to_channels(part) * pair.scale
+            for form, pair, part in zip(self.forms, self.pairs, self.split(x), strict=True)
+        ]
+
+    def permute(self, x: Array) -> list[Array]:
+        """P G0 χ in channels, valid until the next call."""
+        parts = self.split(x)
+        return self.permutation.apply(
+            lambda n, rows: parts[n][rows] * self.pairs[n].scale[rows], self.energy
+        )
+
+    def _measures(self) -> list[Array]:
+        q = self.mesh.q.measure[self.permutation.rows, None, None]
+        return [sqrt(form.basis.pair.copies) * q * form.p.measure for form in self.forms]
+
+    def waves(self, x: Array) -> list[Array]:
+        """This rank's rows of each χ(p, q) as [q, channel, p], without the measure."""
+        return [
+            form.to_waves(part * pair.scale) / measure
+            for form, pair, part, measure in zip(
+                self.forms, self.pairs, self.split(x), self._measures(), strict=True
+            )
+        ]
+
+    def vector(self, waves: Sequence[Array]) -> Array:
+        """The inverse of `waves`."""
+        x = np.empty(self.size)
+        for form, chi, measure, factor, part in zip(
+            self.forms, waves, self._measures(), self.inverse_scales, self.split(x), strict=True
+        ):
+            form.from_channels(form.channels_of(chi * measure), factor, part)
+        return x
+
+    def vector_of(self, state: State) -> Array:
+        """From a solution on any mesh."""
+        return self.vector([state.in_basis(f.basis, f.p.points, self.q) for f in self.forms])
+
+    def state(self, x: Array) -> State:
+        """The whole of a distributed vector, on every rank."""
+        shares = zip(*self.team.gather(self.waves(x)), strict=True)
+        return State(self.mesh, self.energy, tuple(np.concatenate(rows) for rows in shares))

@@ -1,0 +1,30 @@
+"""A state together with its forces: all that observables, figures and files need."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from tbsolve.formulations.state import State
+from tbsolve.numerics.arrays import Array
+from tbsolve.twobody.interaction import Interaction
+from tbsolve.twobody.kinds import restored
+
+
+@dataclass(frozen=True)
+class Solution:
+    state: State
+    interactions: tuple[Interaction, ...]
+    """Of each component."""
+
+    def numbers(self) -> list[tuple[str, dict[str, Array]]]:
+        """Each interaction's kind and arrays. Unlike a user's function, they can be stored."""
+        return [
+            (interaction.kind, interaction.arrays(part.p, list(part.basis.spans)))
+            for interaction, part in zip(self.interactions, self.state.components, strict=True)
+        ]
+
+    @classmethod
+    def restored(cls, state: State, numbers: list[tuple[str, dict[str, Array]]]) -> "Solution":
+        return cls(state, tuple(restored(*pair) for pair in numbers))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.restored, (self.state, self.numbers())

@@ -1,0 +1,37 @@
+"""The dimers of all pairs, and the threshold that they set."""
+
+from dataclasses import dataclass
+
+from tbsolve.problem.problem import Problem
+from tbsolve.system.channels import Cut, blocks
+from tbsolve.system.particles import Pair
+from tbsolve.twobody.dimer import Dimer, solve_dimer
+
+
+@dataclass(frozen=True)
+class Dimers:
+    of_pair: dict[Pair, Dimer]
+    """In each pair's own unit of energy."""
+    threshold: float
+    """Where the continuum of the problem's J and parity begins, in the system's unit.
+
+    It lies above the lowest dimer if no channel holds that dimer's wave.
+    """
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Dimers":
+        found, threshold = {}, 0.0
+        for basis in problem.bases():
+            pair, interaction = basis.pair, problem.force(basis.pair).interaction
+            cut = problem.cut or Cut(int(basis.l.max()))
+            allowed = sorted(set(blocks(pair, cut, interaction.block_of).values()))
+            dimer = found[pair] = solve_dimer(interaction, allowed)
+            if dimer.energy and dimer.block not in basis.spans:
+                dimer = solve_dimer(interaction, list(basis.spans))
+            threshold = min(threshold, pair.jacobi.pair * dimer.threshold)
+        return cls(found, threshold)
+
+    @property
+    def lowest(self) -> Pair:
+        """The pair with the deepest dimer, or else the first."""
+        return min(self.of_pair, key=lambda pair: pair.jacobi.pair * self.of_pair[pair].threshold)

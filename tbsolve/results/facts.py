@@ -1,0 +1,51 @@
+"""The JSON keys of a run, in the user's units."""
+
+import math
+from typing import Any
+
+from tbsolve.formulations.mesh import Mesh
+from tbsolve.problem.dimers import Dimers
+from tbsolve.problem.problem import Problem
+from tbsolve.system.particles import Pair
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _of_pair(problem: Problem, dimers: Dimers, pair: Pair) -> dict[str, Any]:
+    dimer, unit = dimers.of_pair[pair], problem.system.energy_unit * pair.jacobi.pair
+    return {
+        "E2": None if dimer.energy is None else unit * dimer.energy,
+        "scattering_length": _finite(dimer.scattering_length),
+        "effective_range": _finite(dimer.effective_range),
+        "two_body_errors": {
+            "E2": None if dimer.energy is None else _finite(unit * dimer.errors[0]),
+            "scattering_length": _finite(dimer.errors[1]),
+            "effective_range": _finite(dimer.errors[2]),
+        },
+    }
+
+
+def of_dimers(problem: Problem, dimers: Dimers) -> dict[str, Any]:
+    return _of_pair(problem, dimers, dimers.lowest)
+
+
+def of_problem(problem: Problem, mesh: Mesh) -> dict[str, Any]:
+    return {
+        "potential": problem.name,
+        "units": dict(zip(("energy", "length"), problem.units, strict=True)),
+        "hbar2m": problem.hbar2m,
+        **problem.system.description(),
+        "formulation": problem.formulation,
+        "kernel": problem.settings.kernel,
+        "lmax": "inf" if problem.cut is None else problem.cut.lmax,
+        "state": problem.settings.state,
+        "mesh": {
+            "np": mesh.np,
+            "nq": mesh.q.size,
+            "nx": mesh.nx,
+            "pmax": max(p.top for p in mesh.p),
+            "qmax": mesh.q.top,
+        },
+    }

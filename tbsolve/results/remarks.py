@@ -1,0 +1,43 @@
+"""Notes and warnings about a problem before its solve, and about the result after it."""
+
+from tbsolve.problem.problem import Problem
+from tbsolve.results.result import Result
+from tbsolve.runtime.console import Console
+from tbsolve.twobody.local import LocalInteraction
+
+# The waves above lmax get a warning if they would change E3 by more than this share of it.
+_NOTABLE_SHARE = 1e-4
+_NOTABLE_NORM_ERROR = 1e-3
+
+
+def on_problem(problem: Problem, console: Console) -> None:
+    for interaction in (force.interaction for force in problem.forces):
+        if not isinstance(interaction, LocalInteraction):
+            continue
+        if r := interaction.jump():
+            console.warn(
+                f"V jumps at r = {r:.4g}: E3 converges slowly, so ask for -tb_rtol 1e-4, "
+                "or smooth the edge"
+            )
+        if interaction.core and interaction.core.turnover:
+            console.note(
+                f"V turns over behind an opaque wall: below r = {interaction.core.turnover:.3g} "
+                f"{problem.units[1]} it is treated as core, and held at the wall's top"
+            )
+
+
+def on_result(result: Result, problem: Problem, console: Console) -> None:
+    unit, beyond, of_table = result.units["energy"], result.lmax_error, result.potential_error
+    if beyond and beyond > max(result.error_estimate or 0, _NOTABLE_SHARE * abs(result.E3)):
+        console.warn(
+            f"the waves above lmax = {result.lmax} would change E3 by about {beyond:.1e} {unit}; "
+            "raise -tb_lmax"
+        )
+    if of_table and of_table > problem.settings.rtol * abs(result.E3):
+        console.warn(
+            f"the table fixes E3 only to ± {of_table:.1e} {unit}, which is more than -tb_rtol "
+            "asks; closer rows, more digits or a wider range of r would help"
+        )
+    for space in (result.momentum, result.coordinate):
+        if space and abs(space["norm"] - 1) > _NOTABLE_NORM_ERROR:
+            console.warn(f"a norm is {space['norm']:.4f}, not 1: observables are only that good")

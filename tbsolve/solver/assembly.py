@@ -1,0 +1,88 @@
+"""Builds the operators on a mesh, if they fit in memory, and keeps count of the work."""
+
+from math import prod
+from time import perf_counter
+
+from tbsolve.errors import NotConverged
+from tbsolve.formulations.base import Formulation
+from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.operators import Operators
+from tbsolve.formulations.partial_wave import PartialWave
+from tbsolve.formulations.permutation import BLOCK_POINTS, Permutation, Timer
+from tbsolve.formulations.spectator import Spectator
+from tbsolve.formulations.vector import Vector
+from tbsolve.runtime.console import Console
+from tbsolve.runtime.memory import available_bytes
+from tbsolve.runtime.parallel import Team
+from tbsolve.solver.petsc import logged
+from tbsolve.solver.plan import Plan
+from tbsolve.solver.shell import Tally
+from tbsolve.system.recoupling import links
+
+FORMULATIONS: dict[str, type[Formulation]] = {"1d": Spectator, "2d": PartialWave, "3d": Vector}
+# Vectors beyond the Krylov basis: start, result, left vector and temporaries.
+_SPARE_VECTORS = 10
+# Square matrices per block while H2 is diagonalised, and copies of the state on each rank.
+_PAIR_COPIES, _STATE_COPIES = 6, 3
+# Per point of a block of rows while its table is made, beside three copies of that table.
+_SCRATCH_BYTES = 80
+# Tables are stored only if this share of the memory is enough.
+_HEADROOM = 0.9
+
+
+class Assembler:
+    def __init__(self, plan: Plan, team: Team, console: Console, tally: Tally) -> None:
+        self.plan, self.problem, self.team = plan, plan.problem, team
+        self.console, self.tally = console, tally
+        self.memory = 1e9 * (self.problem.settings.memory or 0) or min(
+            team.gather(available_bytes(team.ranks_on_node))
+        )
+
+    def check_memory(self, mesh: Mesh, error: type[Exception] = NotConverged) -> bool:
+        """Whether there is room to store the tables too."""
+        needed, tables = bytes_per_rank(self.plan, mesh, self.team.size, self.team.threads)
+        if needed > self.memory:
+            raise error(
+                f"the mesh {mesh} needs {needed / 1e9:.3g} GB of memory per rank, but "
+                f"{self.memory / 1e9:.3g} GB are free; use fewer points or more nodes"
+            )
+        return needed + tables < _HEADROOM * self.memory
+
+    def operators(self, mesh: Mesh, distance: float, timer: Timer = logged) -> Operators:
+        """For a state about this far below the threshold."""
+        store_tables, plan = self.check_memory(mesh), self.plan
+        if not store_tables:
+            self.console.note(f"memory is short for {mesh}: tables are computed on the fly")
+        start, forms, pairs = perf_counter(), [], []
+        with logged("PairSetUp"):
+            for n, pair in enumerate(basis.pair for basis in mesh.bases):
+                interaction = plan.interaction(pair, mesh.level, distance)
+                forms.append(FORMULATIONS[self.problem.formulation](mesh, n, interaction))
+                # Between the binding and the force's own scale, and above any dimer's binding.
+                shift = plan.binding_momentum(pair, distance) * interaction.momentum
+                shift = pair.jacobi.pair * shift - 2 * plan.threshold
+                pairs.append(forms[-1].pair_operators(shift, self.team))
+        with logged("Tables"):
+            permutation = Permutation(forms, forms, self.team, store_tables, timer)
+        self.tally.setup_seconds += perf_counter() - start
+        return Operators(permutation, pairs)
+
+
+def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[float, float]:
+    """What a solve needs without stored tables, and what the tables add."""
+    problem, rows = plan.problem, -(-mesh.q.size // ranks)
+    forms = [
+        FORMULATIONS[problem.formulation](mesh, n, problem.force(basis.pair).interaction)
+        for n, basis in enumerate(mesh.bases)
+    ]
+    sides = [(forms[link.target], link.into) for link in links(mesh.system, mesh.bases, mesh.bases)]
+    points, table = rows * mesh.q.size * mesh.nx, sum(form.table_bytes(s) for form, s in sides)
+    numbers = points * (2 if ranks == 1 else 4) * sum(len(side.labels) for _, side in sides)
+    krylov = 60 if problem.hard_core else 20 + 2 * problem.settings.state
+    for form in forms:
+        blocks = 0 if isinstance(form, Spectator) else sum(len(b.ls) ** 2 for b in form.basis.spans)
+        numbers += (krylov + _SPARE_VECTORS) * rows * prod(form.row_shape)
+        numbers += _PAIR_COPIES * (1 + blocks) * form.p.size**2
+        numbers += _STATE_COPIES * mesh.q.size * len(form.basis) * form.p.size
+    block = max(min(BLOCK_POINTS, points), mesh.q.size * mesh.nx)
+    return 8 * numbers + threads * block * (_SCRATCH_BYTES + 3 * table), points * table

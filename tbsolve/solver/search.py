@@ -1,0 +1,52 @@
+"""The bound-state question on one mesh: which kernel, which eigensolver, and where to begin."""
+
+from tbsolve.formulations.kernel import KERNELS
+from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.state import State
+from tbsolve.solver.assembly import Assembler
+from tbsolve.solver.branch import Branch
+from tbsolve.solver.eigen import Eigensolver, Slepc
+from tbsolve.solver.progress import Progress
+from tbsolve.solver.stadler import stadler
+
+# The Krylov basis to begin with; the eigenvalues that a hard core piles up need a long one.
+_BASIS, _HARD_CORE_BASIS = 8, 40
+# Closer to the threshold than these shares of |E2|, or without a dimer of the force's scale,
+# double precision cannot tell a state from it.
+_FLOOR_BY_DIMER, _FLOOR_BY_FORCE = 1e-10, 1e-15
+# The first guess, as a share of the force's scale. Below a state's energy a hard core's pile
+# hides its eigenvalue, so there the search begins far above.
+_GUESS, _HARD_CORE_GUESS = 1 / 4, 1 / 80
+# Each excited state is expected this much closer to the threshold.
+_SPACING = 20.0
+# A guess is kept this far inside the floor, and at most this far beyond the force's scale.
+_GUESS_MARGIN = 100.0
+
+
+class Search:
+    def __init__(self, assembler: Assembler) -> None:
+        self.assembler, self.plan, self.problem = assembler, assembler.plan, assembler.problem
+        self.eigensolver: Eigensolver = stadler
+        if self.problem.settings.eigensolver != "stadler":
+            self.eigensolver = Slepc(_HARD_CORE_BASIS if self.problem.hard_core else _BASIS)
+        self.scale = max(self.plan.energy_scale, -self.plan.threshold)
+        self.floor = _FLOOR_BY_DIMER * -self.plan.threshold or _FLOOR_BY_FORCE * self.scale
+
+    def start(self, warm: State | None = None, distance: float = 0.0) -> Progress:
+        """From a neighbouring problem's solution, the user's guess, or the forces' scale."""
+        problem, threshold, hard_core = self.problem, self.plan.threshold, self.problem.hard_core
+        if not distance and problem.settings.energy_guess:
+            distance = threshold - problem.settings.energy_guess / problem.system.energy_unit
+        if distance <= 0:
+            # Three bosons bind about three times as much as two, or more.
+            distance = max(self.scale * (_HARD_CORE_GUESS if hard_core else _GUESS), -threshold)
+            distance /= _SPACING**problem.settings.state
+        distance = min(max(distance, _GUESS_MARGIN * self.floor), _GUESS_MARGIN * self.scale)
+        # The first mesh suits a shallower state too. For a hard core level 0 is too coarse.
+        return Progress(distance, distance / (3 if hard_core else 10), int(hard_core), state=warm)
+
+    def branch(self, mesh: Mesh, design: float, warm: State | None) -> Branch:
+        """The wanted eigenvalue, on a mesh that is built for the distance `design`."""
+        settings = self.problem.settings
+        kernel = KERNELS[settings.kernel](self.assembler.operators(mesh, design))
+        return Branch(kernel, self.assembler.tally, self.eigensolver, settings.state, warm)

@@ -1,0 +1,115 @@
+"""Three particles, their pairs, and the symmetry of the state that is asked for."""
+
+from dataclasses import asdict, dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from tbsolve.system.jacobi import Jacobi
+
+
+def half_integer(value: float) -> str:
+    return f"{value:.0f}" if value % 1 == 0 else f"{2 * value:.0f}/2"
+
+
+@dataclass(frozen=True)
+class Particle:
+    name: str
+    """Equal names are identical particles."""
+    hbar2m: float
+    """ħ²/m in the user's units; 0 for an infinite mass."""
+    spin: float = 0.0
+    charge: float = 0.0
+    statistics: str = "boson"
+
+    @property
+    def exchange_sign(self) -> int:
+        return -1 if self.statistics == "fermion" else 1
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The pair (j, k) of the Faddeev component i, with i, j, k in cyclic order."""
+
+    slot: int
+    """i, the spectator's place in `System.slots`."""
+    spectator: Particle
+    first: Particle
+    second: Particle
+    copies: int
+    """How many of the three pairs are of this kind."""
+    jacobi: Jacobi
+
+    @property
+    def identical(self) -> bool:
+        return self.first == self.second
+
+    @property
+    def name(self) -> str:
+        return "-".join(sorted((self.first.name, self.second.name), key=str.lower))
+
+    def swap_sign(self, l: int, s: float) -> int:
+        """What swapping the two particles does to the wave l with the spin s."""
+        return -1 if (l + self.first.spin + self.second.spin - s) % 2 else 1
+
+
+@dataclass(frozen=True)
+class System:
+    particles: tuple[Particle, ...]
+    """In the user's order, on which nothing else depends."""
+    J: float = 0.0
+    parity: int = 1
+
+    @classmethod
+    def bosons(cls, hbar2m: float) -> "System":
+        """The paper's: three identical spinless bosons at 0⁺."""
+        return cls((Particle("A", hbar2m),) * 3)
+
+    def description(self) -> dict[str, Any]:
+        """As JSON keys."""
+        return {"particles": [asdict(particle) for particle in self.particles], "J": self.label}
+
+    @classmethod
+    def described(cls, keys: dict[str, Any]) -> "System":
+        particles, label = tuple(Particle(**one) for one in keys["particles"]), keys["J"]
+        return cls(particles, float(Fraction(label[:-1])), int(label[-1] + "1"))
+
+    @cached_property
+    def slots(self) -> tuple[Particle, ...]:
+        """Identical particles first, then by name."""
+        return tuple(
+            sorted(self.particles, key=lambda one: (-self.particles.count(one), one.name.lower()))
+        )
+
+    @property
+    def energy_unit(self) -> float:
+        """The lightest particle's ħ²/m. Inside the solver, energies are multiples of it."""
+        return max(particle.hbar2m for particle in self.particles)
+
+    def w(self, slot: int) -> float:
+        """ħ²/m in the solver's unit: H0 = Σ w k²/2."""
+        return self.slots[slot % 3].hbar2m / self.energy_unit
+
+    def pair(self, slot: int) -> Pair:
+        spectator, first, second = (self.slots[(slot + n) % 3] for n in range(3))
+        jacobi = Jacobi.of(*(self.w(slot + n) for n in range(3)))
+        return Pair(slot, spectator, first, second, self.slots.count(spectator), jacobi)
+
+    @cached_property
+    def pairs(self) -> tuple[Pair, ...]:
+        """One of each kind; the components of the others follow by symmetry."""
+        return tuple(self.pair(i) for i in range(3) if self.slots.index(self.slots[i]) == i)
+
+    @property
+    def label(self) -> str:
+        return half_integer(self.J) + "+-"[self.parity < 0]
+
+    @property
+    def is_scalar(self) -> bool:
+        """No spin and 0⁺: the state depends only on the shape of the triangle."""
+        return self.label == "0+" and not any(particle.spin for particle in self.particles)
+
+    @property
+    def is_bosons(self) -> bool:
+        """Whether it is the paper's system."""
+        return self.is_scalar and len(self.pairs) == 1 and self.slots[0].exchange_sign > 0
