@@ -1,15 +1,8 @@
-"""Do the stated errors of coarse, rounded and truncated tables cover the function behind them?
+"""Coarse, rounded and truncated tables, and the smooth functions behind them."""
 
-python benchmarks/sweep_tables.py [COUNT] [SEED]
-"""
-
-import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
-
-import tbsolve
 
 
 def _gaussians(rng):
@@ -97,28 +90,3 @@ def draw(rng, folder):
     write_table(rng, path, V, first and size * first, size * last)
     common = {"hbar2m": hbar2m, "lmax": int(rng.choice([0, 2]))}
     return {"potential": "table", "potential_file": path, **common}, {"potential": V, **common}
-
-
-def main(count=100, seed=1):
-    rng, ratios = np.random.default_rng(int(seed)), []
-    with tempfile.TemporaryDirectory() as folder:
-        while len(ratios) < int(count):
-            table, smooth = draw(rng, folder)
-            try:
-                truth = tbsolve.solve(**smooth, rtol=1e-6)
-            except tbsolve.NoBoundState:
-                continue
-            result = tbsolve.solve(**table, rtol=1e-5)
-            ratios.append(
-                abs(result.E3 - truth.E3) / (result.error_estimate + result.potential_error)
-            )
-            if ratios[-1] > 1:
-                print(f"error/stated = {ratios[-1]:.2f} for table {len(ratios)}", flush=True)
-    within = np.mean(np.array(ratios) <= 1)
-    print(f"{count} tables; within the stated errors: {within:.1%}")
-    print(f"error/stated: median {np.median(ratios):.2f}, largest {max(ratios):.2f}")
-    return within >= 0.99 and max(ratios) <= 2
-
-
-if __name__ == "__main__":
-    sys.exit(not main(*sys.argv[1:]))

@@ -1,0 +1,127 @@
+"""Solves a problem, and compares what tbsolve states with the truth."""
+
+import io
+from contextlib import redirect_stderr
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+import tbsolve
+
+# A truth counts if it is this much better than the stated error, or than the error found.
+_MARGIN = 5
+# The two-body references' rounding errors, in natural units.
+_ROUNDING = 1e-12
+# How far below the threshold a state must lie, in natural units, to count as overlooked.
+_CLEARLY_BOUND = 1e-3
+
+
+@dataclass
+class Verdict:
+    ratios: dict = field(default_factory=dict)
+    """Error/stated per quantity; NaN where the truth is not known well enough."""
+    exit_4: bool = False
+    note: str = ""
+
+
+def solved(keywords):
+    """The result even if it falls short of the tolerance, or None if there is no such state."""
+    try:
+        with redirect_stderr(io.StringIO()):
+            return tbsolve.solve(**keywords, threads=1)
+    except tbsolve.NoBoundState:
+        return None
+    except tbsolve.NotConverged as failure:
+        if failure.result is None:
+            raise
+        return failure.result
+
+
+def _ratio(value, stated, truth, doubt):
+    error = abs(value - truth)
+    return error / stated if _MARGIN * doubt <= max(stated, error) else np.nan
+
+
+def _reference(problem, E3, stated):
+    """The truth and its doubt. Near misses get every order, since one change may be lucky."""
+    found, doubt = [], np.inf
+    for energy in problem.force.energies(E3 / problem.energy, problem.keywords["state"]):
+        found.append(energy * problem.energy)
+        if not np.isfinite(energy):
+            return np.nan, np.inf
+        if len(found) > 1:
+            changes = np.abs(np.diff(found))[::-1][:2]
+            doubt = changes[0] if len(changes) == 1 else max(changes[0], changes[1] / 30)
+            if _MARGIN * doubt < stated and abs(E3 - found[-1]) < 0.7 * stated:
+                break
+    return found[-1], doubt
+
+
+def _two_body(problem, result):
+    ratios, force = {}, problem.force
+    for key, function, unit, power in (
+        ("E2", force.dimer, problem.energy, 0),
+        ("scattering_length", force.scattering_length, problem.size, 2),
+    ):
+        value, stated = getattr(result, key), result.two_body_errors[key]
+        if value is not None and stated is not None:
+            coarse, truth = function(14), function(18)
+            doubt = abs(truth - coarse) + _ROUNDING * max(1, abs(truth)) ** power / 100
+            ratios[key] = _ratio(value / unit, stated / unit, truth, doubt)
+    return ratios
+
+
+def _observables(problem, result, E3):
+    """⟨V⟩ is the reference's dE3/d(scale), and ⟨H0⟩ the rest. Radii come from a tighter run."""
+    step, state, V = 1e-3, problem.keywords["state"], 0
+    for steps, weight in ((1, 2 / 3), (-1, -2 / 3), (2, -1 / 12), (-2, 1 / 12)):
+        guess = (E3 + steps * step * result.momentum["V"]) / problem.energy
+        energies = problem.force.scaled(1 + steps * step).energies(guess, state)
+        V += weight / step * problem.energy * np.array(list(islice(energies, 3)))
+    ratios, tight = {}, solved(problem.keywords | {"rtol": problem.keywords["rtol"] / 300})
+    for space in ("momentum", "coordinate"):
+        found = getattr(result, space)
+        for key, truth in (("V", V[-1]), ("H0", E3 - V[-1])):
+            if found[key] is not None:
+                stated = found["errors"][key]
+                ratios[f"{space} {key}"] = _ratio(found[key], stated, truth, abs(V[-1] - V[-2]))
+    found, truth = result.coordinate, tight.coordinate
+    for key in ("r_mean", "rho_mean", "r_rms"):
+        ratios[key] = _ratio(found[key], found["errors"][key], truth[key], truth["errors"][key])
+    return ratios
+
+
+def _overlooked(problem):
+    if problem.force is None:
+        return solved(problem.twin) is not None
+    return problem.force.binds(_CLEARLY_BOUND, problem.keywords["state"])
+
+
+def judge(problem):
+    """None if both sides find no such state."""
+    try:
+        result = solved(problem.keywords)
+    except tbsolve.NotConverged as failure:
+        return Verdict({"E3": np.nan}, True, str(failure))
+    except tbsolve.TbsolveError as failure:
+        return Verdict({"E3": np.inf}, note=f"refused: {failure}")
+    if result is None:
+        return Verdict({"E3": np.inf}, note="no state found") if _overlooked(problem) else None
+    if result.error_estimate is None:
+        return Verdict({"E3": np.nan}, True, "no estimate")
+    stated = result.error_estimate + (result.potential_error or 0)
+    if problem.force is None:
+        twin = solved(problem.twin)
+        if twin is None:
+            return Verdict({"E3": np.inf}, note=f"{result.E3} ± {stated:.1e}, but no state")
+        truth, doubt = twin.E3, twin.error_estimate or np.inf
+    else:
+        truth, doubt = _reference(problem, result.E3, stated)
+    ratios = {"E3": _ratio(result.E3, stated, truth, doubt)}
+    if problem.force is not None:
+        ratios |= _two_body(problem, result)
+    if result.coordinate:
+        ratios |= _observables(problem, result, truth)
+    note = f"E3 = {result.E3:.11g} ± {stated:.1e}, truth {truth:.11g} ± {doubt:.1e}"
+    return Verdict(ratios, not result.converged, note)
