@@ -17,19 +17,31 @@ from draws import KINDS
 from judge import judge
 from threadpoolctl import threadpool_limits
 
-# Observables are the slowest kind, so they get half a share.
-_ROUND = [*KINDS, *(kind for kind in KINDS if kind != "observables")]
+# Of 25 problems; the slow kinds get fewer.
+_SHARES = dict.fromkeys(KINDS, 3) | {
+    "jumps": 4,
+    "sharp": 4,
+    "waves": 2,
+    "tables": 2,
+    "observables": 1,
+}
+_ROUND = [kind for turn in range(4) for kind, share in _SHARES.items() if turn < share]
 _LEAST_COVERED, _LARGEST_RATIO, _MOST_EXITS, _MOST_UNJUDGED = 0.99, 2, 0.05, 0.15
 
 
-def _verdict(kind, rng, folder):
+def _verdict(kind, seed, number, folder):
+    # A kind draws the same problems alone as among the others.
+    rng = np.random.default_rng([seed, number, *kind.encode()])
     while True:
         problem = KINDS[kind](rng, folder)
         if verdict := judge(problem):
             break
     misses = [f"{key} off by {ratio:.3g}" for key, ratio in verdict.ratios.items() if ratio > 1]
     if remarks := misses + ["exit 4"] * verdict.exit_4:
-        print(f"{kind}: {', '.join(remarks)}; {verdict.note}\n    {problem.description}", flush=True)
+        print(
+            f"{kind} {number + 1}: {', '.join(remarks)}; {verdict.note}\n    {problem.description}",
+            flush=True,
+        )
     return verdict
 
 
@@ -69,10 +81,8 @@ def main(count=300, seed=1, *kinds):
     verdicts, seconds = defaultdict(list), defaultdict(float)
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         for kind in islice(cycle(kinds or _ROUND), int(count)):
-            # A kind draws the same problems alone as among the others.
-            rng = np.random.default_rng([int(seed), len(verdicts[kind]), *kind.encode()])
             start = perf_counter()
-            verdicts[kind].append(_verdict(kind, rng, folder))
+            verdicts[kind].append(_verdict(kind, int(seed), len(verdicts[kind]), folder))
             seconds[kind] += perf_counter() - start
     return _report(verdicts, seconds)
 

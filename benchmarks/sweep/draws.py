@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import coarse_tables
 import numpy as np
 from faddeev import Local
-from scipy.optimize import brentq
+from scipy.optimize import bisect
 from scipy.special import expit
 from spectator import Separable
 
@@ -58,7 +58,7 @@ def _well(rng, shape, marks, rtol):
     depth = 0.2
     while force.scaled(depth).dimer(6) > -1e-8:
         depth *= 1.5
-    critical = brentq(lambda d: 1 / force.scaled(d).scattering_length(6), depth / 1.6, depth)
+    critical = bisect(lambda d: force.scaled(d).dimer(6) + 1e-8, depth / 1.5, depth, rtol=1e-3)
     return _local(rng, f"{critical * _coupling(rng, 0.6):.5g} * ({shape})", marks, rtol)
 
 
@@ -96,7 +96,7 @@ def smooth(rng, folder):
 def waves(rng, folder):
     """The references know only lmax = 0, so the truth is a tighter run with the other kernel."""
     keywords = _family(rng).keywords | {"lmax": int(rng.choice([2, 4, 8, 12]))}
-    twin = keywords | {"rtol": keywords["rtol"] / 300}
+    twin = dict(keywords)
     if keywords["potential"] != "yamaguchi":
         twin["kernel"] = "v"
     else:
@@ -181,7 +181,7 @@ def tables(rng, folder):
     table, function = coarse_tables.draw(rng, folder)
     rows = table["potential_file"].read_text().splitlines()
     description = f"{len(rows)} rows from '{rows[0]}' to '{rows[-1]}'"
-    return Problem(description, table | {"rtol": 1e-5}, twin=function | {"rtol": 1e-6})
+    return Problem(description, table | {"rtol": 1e-5}, twin=function)
 
 
 def observables(rng, folder):

@@ -48,18 +48,18 @@ class Local:
             line /= np.abs(line).max()
         return -line[0] / line[1]
 
-    def energies(self, guess, state):
+    def energies(self, guess, state, tolerance):
         """E3 at rising order, in a growing box. The guess only sets the box and starts Newton."""
         distance = self.dimer(10) - guess
         energy, coarser = guess, None
-        for order in (5, 7, 9, 12, 15):
+        for order in (5, 7, 9, 11, 14):
             equation = _Equation(self, (10 + order) / np.sqrt(distance), order)
             if coarser is None:
                 # Hard cores pile up spurious eigenvalues just below 1, so start above the state.
                 phi = equation.eigenpair(guess + 0.2 * distance, state)[1]
             else:
                 phi = equation.taken_over(coarser, phi)
-            energy, phi = equation.newton(energy, phi, distance * 10.0 ** -min(order + 1, 11))
+            energy, phi = equation.newton(energy, phi, max(tolerance, distance / 8**order))
             coarser = equation
             yield energy
 
@@ -163,7 +163,7 @@ class _Equation:
             phi = phi / np.linalg.norm(phi)
             change, step = self._newton_step(energy, phi)
             phi, energy = phi + change, energy + step
-            if abs(step) < 100 * tolerance:
+            if abs(step) < tolerance:
                 return energy, phi
         return np.nan, phi
 

@@ -46,8 +46,9 @@ def _ratio(value, stated, truth, doubt):
 def _reference(problem, E3, stated):
     """The truth and its doubt. Near misses get every order, since one change may be lucky."""
     found, doubt = [], np.inf
-    for energy in problem.force.energies(E3 / problem.energy, problem.keywords["state"]):
-        found.append(energy * problem.energy)
+    unit, state = problem.energy, problem.keywords["state"]
+    for energy in problem.force.energies(E3 / unit, state, stated / unit / 10):
+        found.append(energy * unit)
         if not np.isfinite(energy):
             return np.nan, np.inf
         if len(found) > 1:
@@ -59,7 +60,7 @@ def _reference(problem, E3, stated):
 
 
 def _two_body(problem, result):
-    ratios, force = {}, problem.force
+    ratios, note, force = {}, "", problem.force
     for key, function, unit, power in (
         ("E2", force.dimer, problem.energy, 0),
         ("scattering_length", force.scattering_length, problem.size, 2),
@@ -69,17 +70,20 @@ def _two_body(problem, result):
             coarse, truth = function(14), function(18)
             doubt = abs(truth - coarse) + _ROUNDING * max(1, abs(truth)) ** power / 100
             ratios[key] = _ratio(value / unit, stated / unit, truth, doubt)
-    return ratios
+            if ratios[key] > 1:
+                note += f"; {key} = {value:.13g} ± {stated:.1e}, truth {truth * unit:.13g}"
+    return ratios, note
 
 
 def _observables(problem, result, E3):
     """⟨V⟩ is the reference's dE3/d(scale), and ⟨H0⟩ the rest. Radii come from a tighter run."""
     step, state, V = 1e-3, problem.keywords["state"], 0
+    tolerance = step * result.momentum["errors"]["V"] / problem.energy
     for steps, weight in ((1, 2 / 3), (-1, -2 / 3), (2, -1 / 12), (-2, 1 / 12)):
         guess = (E3 + steps * step * result.momentum["V"]) / problem.energy
-        energies = problem.force.scaled(1 + steps * step).energies(guess, state)
+        energies = problem.force.scaled(1 + steps * step).energies(guess, state, tolerance)
         V += weight / step * problem.energy * np.array(list(islice(energies, 3)))
-    ratios, tight = {}, solved(problem.keywords | {"rtol": problem.keywords["rtol"] / 300})
+    ratios, tight = {}, solved(problem.keywords | {"rtol": problem.keywords["rtol"] / 100})
     for space in ("momentum", "coordinate"):
         found = getattr(result, space)
         for key, truth in (("V", V[-1]), ("H0", E3 - V[-1])):
@@ -112,16 +116,19 @@ def judge(problem):
         return Verdict({"E3": np.nan}, True, "no estimate")
     stated = result.error_estimate + (result.potential_error or 0)
     if problem.force is None:
-        twin = solved(problem.twin)
+        twin = solved(
+            problem.twin | {"rtol": float(np.clip(stated / -result.E3 / 30, 1e-11, 1e-4))}
+        )
         if twin is None:
             return Verdict({"E3": np.inf}, note=f"{result.E3} ± {stated:.1e}, but no state")
         truth, doubt = twin.E3, twin.error_estimate or np.inf
     else:
         truth, doubt = _reference(problem, result.E3, stated)
     ratios = {"E3": _ratio(result.E3, stated, truth, doubt)}
+    note = f"E3 = {result.E3:.11g} ± {stated:.1e}, truth {truth:.11g} ± {doubt:.1e}"
     if problem.force is not None:
-        ratios |= _two_body(problem, result)
+        two_body, misses = _two_body(problem, result)
+        ratios, note = ratios | two_body, note + misses
     if result.coordinate:
         ratios |= _observables(problem, result, truth)
-    note = f"E3 = {result.E3:.11g} ± {stated:.1e}, truth {truth:.11g} ± {doubt:.1e}"
     return Verdict(ratios, not result.converged, note)

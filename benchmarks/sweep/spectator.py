@@ -44,19 +44,18 @@ class Separable:
     def scattering_length(self, order):
         return np.pi / 2 * self.g(0.0) ** 2 / (self.bubble(order)(0) - 1 / self.strength)
 
-    def energies(self, guess, state):
+    def energies(self, guess, state, tolerance):
         energy, distance = guess, self.dimer(16) - guess
         for order in (4, 6, 8, 11):
-            eta = self._eigenvalue(distance, state, order)
-            energy = newton(
-                lambda E, eta=eta: eta(E) - 1, energy, x1=energy - 1e-5 * distance, tol=1e-8 * distance
-            )
+            excess = self._excess(distance, state, order)
+            energy = newton(excess, energy, x1=energy - 1e-5 * distance, tol=tolerance)
             yield energy
 
     def binds(self, distance, state):
-        return self._eigenvalue(distance, state, 4)(self.dimer(16) - distance) > 1.02
+        return self._excess(distance, state, 4)(self.dimer(16) - distance) > 0.02
 
-    def _eigenvalue(self, distance, state, order):
+    def _excess(self, distance, state, order):
+        """E → η - 1"""
         b = np.array(self.breaks)
         middle = b[len(b) // 2 :][:1]
         marks = (min(np.sqrt(distance), 1) / 2, *middle * 2 / 3, *middle, *middle * 2 / 3**0.5)
@@ -77,10 +76,10 @@ class Separable:
         top = w_x * np.prod([self.g(np.sqrt(square + Q * K * x)) for square in squares], 0)
         kinetic, bubble = Q**2 + K**2 + Q * K * x, self.bubble()
 
-        def eta(energy):
+        def excess(energy):
             Z = (w_k * k**2 * (top / (kinetic - energy)).sum(2))[..., None] * factors
             Z = np.bincount(target.ravel(), Z.ravel(), len(q) ** 2).reshape(len(q), -1)
             kernel = Z / (1 / self.strength - bubble(energy - 0.75 * q**2))
-            return np.sort(np.linalg.eigvals(kernel).real)[-1 - state]
+            return np.sort(np.linalg.eigvals(kernel).real)[-1 - state] - 1
 
-        return eta
+        return excess
