@@ -2,7 +2,7 @@
 
     python benchmarks/sweep [COUNT [SEED [KIND…]]]
 
-Misses and exits with code 4 are printed as they come. A force printed with a size is
+Misses, exits with code 4 and unjudged problems are printed. A force with a size is
 ħ²/m / size² · V(r/size), or has the form factor g(p·size) and the strength times ħ²/m · size.
 """
 
@@ -37,6 +37,7 @@ def _verdict(kind, seed, number, folder):
         if verdict := judge(problem):
             break
     misses = [f"{key} off by {ratio:.3g}" for key, ratio in verdict.ratios.items() if ratio > 1]
+    misses += ["not judged"] * bool(np.isnan(verdict.ratios["E3"]))
     if remarks := misses + ["exit 4"] * verdict.exit_4:
         print(
             f"{kind} {number + 1}: {', '.join(remarks)}; {verdict.note}\n    {problem.description}",
