@@ -19,7 +19,14 @@ if TYPE_CHECKING:
     from tbsolve.run import Runner
 
 
-def solve(potential: Any = "mt-v", *, comm: Any = None, **options: Any) -> Result:
+class _Default(str):
+    """Tells a potential that was left out from the same one given."""
+
+
+_MT_V = _Default("mt-v")
+
+
+def solve(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> Result:
     """Finds one bound state.
 
     `potential` is a name, a function V(r) or a potential object. The keywords are the -tb_
@@ -31,7 +38,9 @@ def solve(potential: Any = "mt-v", *, comm: Any = None, **options: Any) -> Resul
     petsc_options = {k: v for k, v in options.items() if k.startswith(("eps_", "snes_"))}
     own = {k: v for k, v in options.items() if k not in petsc_options}
     with turn():
-        settings = Settings.parse({"potential": potential, **own}, "solve")
+        settings = Settings.parse(
+            {"potential": None if potential is _MT_V else potential, **own}, "solve"
+        )
         with _runner(comm, settings, petsc_options) as runner:
             return runner.solve_and_write(settings)
 

@@ -169,10 +169,12 @@ class Runner:
         state = result.solution.state
         for force, component in zip(forces, state.components, strict=True):
             if force.table:
-                error = potential_error(component, force.table, force.coupling, self.team)
-                result.potential_error = state.mesh.system.energy_unit * error
-                result.table_notes = list(force.table.notes)
-                result.curves["table"] = force.table.rows
+                error = potential_error(state, component, force.table, force.coupling, self.team)
+                system, name = state.mesh.system, force.pair.name
+                result.potential_error = (result.potential_error or 0) + system.energy_unit * error
+                named = f"{name}: " * (len(system.pairs) > 1)
+                result.table_notes += [named + note for note in force.table.notes]
+                result.curves["table" if system.is_bosons else f"{name}/table"] = force.table.rows
 
     def _resume(self, path: str, ladder: Ladder) -> None:
         from tbsolve.results.storage.checkpoint import Checkpoint, identity  # loads h5py

@@ -45,7 +45,7 @@ def kernel(potential, on, formulation="2d", driver="t", energy=-0.7, **options):
     whole = Mesh(system, (basis,), (on.p,), on.q, on.nx, on.angles)
     form = FORMULATIONS[formulation](whole, 0, interaction(potential))
     pair = form.pair_operators(1.0, team)
-    operators = Operators(Permutation([form], [form], team, **options), [pair])
+    operators = Operators(Permutation([form], team, **options), [pair])
     operators.set_energy(energy)
     return KERNELS[driver](operators)
 

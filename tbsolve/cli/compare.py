@@ -8,14 +8,12 @@ from tbsolve.problem.settings import Settings
 from tbsolve.results.report import cell, table
 from tbsolve.results.result import Result
 from tbsolve.run import Runner
-from tbsolve.twobody.separable import SeparableInteraction
 
 
 def run(runner: Runner, settings: Settings) -> None:
     runner.check_files(settings)
     problem = runner.problem(replace(settings, formulation=None, kernel="t"))
-    separable = all(isinstance(f.interaction, SeparableInteraction) for f in problem.forces)
-    formulations = ["1d"] * separable + ["2d"] * (problem.cut is not None) + ["3d"]
+    formulations = problem.methods()
     kernels = ["t"] if problem.hard_core else ["t", "v"]
     results = []
     for formulation in formulations:

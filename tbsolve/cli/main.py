@@ -77,7 +77,7 @@ def _help() -> str:
     from tbsolve.problem.settings import FAMILIES, describe_options
 
     lines = [
-        f"tbsolve {__version__}: bound states of three identical bosons",
+        f"tbsolve {__version__}: the quantum three-body problem",
         "\nusage: [mpiexec -n N] tbsolve [command] [options]\n",
         *(f"  {name:10} {meaning}" for name, meaning in COMMANDS.items()),
         "",
@@ -117,7 +117,7 @@ def _dispatch(arguments: list[str], console: Console) -> int:
 
 
 def _settings(command: str, options: dict[str, "Option"]) -> "Settings":
-    from tbsolve.problem.settings import OPTIONS, Settings, parse_option, passes_over
+    from tbsolve.problem.settings import OPTIONS, Settings, parse_option, passes_over, scope
 
     own = {}
     for name, value, origin in options.values():
@@ -133,10 +133,10 @@ def _settings(command: str, options: dict[str, "Option"]) -> "Settings":
         # PETSc would ignore it, and the run would answer another question.
         elif (
             bare in OPTIONS
-            or name.startswith("tb")
+            or name.startswith(("tb", "pair_", "particle_"))
             or name.partition("_")[2] in set(OPTIONS) - _PETSC_ENDINGS
         ):
-            hint = bare if bare in OPTIONS else name.partition("_")[2] or bare
+            hint = bare if bare in OPTIONS or scope(bare)[0] else name.partition("_")[2] or bare
             raise InputError(f"{origin}unknown option -{name}; did you mean -tb_{hint}?")
     return Settings.parse(own, command)
 

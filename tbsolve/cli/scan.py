@@ -5,8 +5,9 @@ from math import inf
 from typing import Any
 
 from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
-from tbsolve.inputs.values import nearest, number
-from tbsolve.problem.settings import OPTIONS, Settings, parse_option
+from tbsolve.inputs.textfiles import to_number
+from tbsolve.inputs.values import nearest
+from tbsolve.problem.settings import Settings, parse_option, scope
 from tbsolve.results.report import cell
 from tbsolve.results.result import Result
 from tbsolve.results.storage.atomic import make_folder
@@ -16,11 +17,12 @@ from tbsolve.runtime.parallel import Team
 _LISTS = ("strengths", "inverse_ranges", "ranges")
 _NUMERIC = (
     *_LISTS, "scale", "beta", "lambda", "hbar2m", "lmax", "state", "rtol", "np", "nq", "nx",
-    "pmax", "qmax", "energy_guess", "threads", "memory",
+    "pmax", "qmax", "energy_guess", "threads", "memory", "mass", "spin", "charge",
 )  # fmt: skip
-_NAMED = ("potential", "formulation", "kernel", "eigensolver")
+_NAMED = ("potential", "formulation", "kernel", "eigensolver", "j", "statistics")
 # These change only the cost or the start, which a start from the last point would hide.
 _FROM_SCRATCH = ("energy_guess", "threads", "memory", "eigensolver")
+_ANOTHER_STATE = ("state", "potential", "j", "spin", "statistics")
 _ROW = "{:>14}  {:>18}  {:>9}  {:>16}  {:>14}  {}"
 
 
@@ -35,21 +37,25 @@ def _points(settings: Settings) -> list[tuple[float | str, Settings]]:
     if not settings.scan_parameter or not settings.scan_values:
         raise InputError("tbsolve scan needs -tb_scan_parameter NAME and -tb_scan_values a,b,...")
     name, entry = _scanned(settings)
-    if name not in (*_NUMERIC, *_NAMED) or (entry and name not in _LISTS):
+    kind = scope(name)[1]
+    if kind not in (*_NUMERIC, *_NAMED) or (entry and kind not in _LISTS):
         raise InputError(
             f"-tb_scan_parameter {settings.scan_parameter}: must be a numeric option or one of "
             + ", ".join(_NAMED)
-            + nearest(name, (*_NUMERIC, *_NAMED))
+            + nearest(kind, (*_NUMERIC, *_NAMED))
         )
-    entries = list(settings.value(name) or [None]) if name in _LISTS else [None]
+    entries = (
+        list(settings.value(name) or settings.value(kind) or [None]) if kind in _LISTS else [None]
+    )
     if (entry or len(entries) > 1) and entry not in map(str, range(1, len(entries) + 1)):
         raise InputError(f"-tb_{name} has {len(entries)} values: scan one of them, as in {name}:1")
     points = []
     for text in settings.scan_values:
         entries[int(entry or 1) - 1] = text
-        value = parse_option(name, entries if name in _LISTS else text)
-        shown = value if isinstance(value, int | str) else "inf" if value == inf else number(text)
-        points.append((shown, replace(settings, checkpoint=None, **{OPTIONS[name].name: value})))
+        value = parse_option(name, entries if kind in _LISTS else text)
+        plain = value if isinstance(value, int | str) else to_number(text)
+        shown = text if plain is None else "inf" if plain == inf else plain
+        points.append((shown, replace(settings, checkpoint=None).with_value(name, value)))
     return points
 
 
@@ -57,7 +63,7 @@ def _solve(
     runner: Runner, settings: Settings, last: Result | None
 ) -> tuple[dict[str, Any], Result | None]:
     # Another state is no neighbour: the eigensolver would start orthogonal to its goal.
-    near = last and (last.state, last.potential) == (settings.state, settings.potential)
+    near = last and _scanned(settings)[0].rpartition("_")[2] not in _ANOTHER_STATE
     near = near and _scanned(settings)[0] not in _FROM_SCRATCH
     runner = replace(runner, team=Team(runner.team.comm, settings.threads))
     try:

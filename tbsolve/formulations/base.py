@@ -21,8 +21,7 @@ class Formulation(ABC):
     "Channels" are the same amplitudes in the basis in which the two-body operators act.
     """
 
-    def __init__(self, mesh: Mesh, component: int, interaction: Interaction | None = None) -> None:
-        """Without an interaction it can only permute."""
+    def __init__(self, mesh: Mesh, component: int, interaction: Interaction) -> None:
         self.mesh, self.interaction = mesh, interaction
         self.basis, self.p = mesh.bases[component], mesh.p[component]
         self.x = backward_rule(mesh.nx)[0]
@@ -34,7 +33,6 @@ class Formulation(ABC):
 
     def pair_operators(self, shift: float, team: Team) -> PairOperators:
         """`shift` lies above the pair's binding energy."""
-        assert self.interaction
         blocks = list(self.basis.spans)[team.rank :: team.size]
         with team.agreeing():
             V = self.interaction.blocks(self.p, blocks) if blocks else []

@@ -21,7 +21,7 @@ class Operators:
 
     def __init__(self, permutation: Permutation, pairs: Sequence[PairOperators]) -> None:
         self.permutation, self.pairs = permutation, pairs
-        self.forms: Sequence[Formulation] = permutation.sources
+        self.forms: Sequence[Formulation] = permutation.forms
         self.mesh, self.team, self.q = permutation.mesh, permutation.team, permutation.q
         self.threshold = min(pair.threshold for pair in pairs)
         self.row_size = sum(prod(form.row_shape) for form in self.forms)

@@ -27,23 +27,20 @@ def untimed(_: str) -> AbstractContextManager[Any]:
 
 
 class Permutation:
-    """From the components `sources` to `targets`, which share their meshes in q and x."""
-
     def __init__(
         self,
-        targets: Sequence[Formulation],
-        sources: Sequence[Formulation],
+        forms: Sequence[Formulation],
         team: Team,
         store_tables: bool = True,
         timer: Timer = untimed,
     ) -> None:
-        self.targets, self.sources, self.team, self.timer = targets, sources, team, timer
-        mesh = self.mesh = sources[0].mesh
-        self.links = links(mesh.system, targets[0].mesh.bases, mesh.bases)
+        self.forms, self.team, self.timer = forms, team, timer
+        mesh = self.mesh = forms[0].mesh
+        self.links = links(mesh.system, mesh.bases, mesh.bases)
         self.exchanges = [Exchange(link, mesh, team) for link in self.links]
         self.rows = split(mesh.q.size, team.size)[team.rank]
         self.q = mesh.q.points[self.rows]
-        self._images = [np.zeros((len(self.q), len(f.basis), f.row_shape[1])) for f in targets]
+        self._images = [np.zeros((len(self.q), len(f.basis), f.row_shape[1])) for f in forms]
         # Small blocks keep the passes in the cache; matrix products want one strip per thread.
         sizes, count = [exchange.out.size for exchange in self.exchanges], len(self.q)
         threads = max(1, min(team.threads, sum(sizes) // _THREAD_POINTS))
@@ -55,22 +52,22 @@ class Permutation:
         self.blocks = list(zip(blocks, tables, strict=True))
 
     def _tables(self, rows: slice) -> dict[tuple[Formulation, Side], Any]:
-        """A component that is both source and target has one table for both passes."""
-        ends = {(self.sources[link.source], link.out_of) for link in self.links}
-        ends |= {(self.targets[link.target], link.into) for link in self.links}
+        """Each side is the source of one link and the target of another, with the same table."""
+        ends = {(self.forms[link.source], link.out_of) for link in self.links}
+        ends |= {(self.forms[link.target], link.into) for link in self.links}
         return {(form, side): self._table(form, side, rows, {}) for form, side in ends}
 
     def _table(self, form: Formulation, side: Side, rows: slice, stored: dict[Any, Any]) -> Any:
         return stored[form, side] if stored else form.table(side, self.q[rows], self.mesh.q.points)
 
     def apply(self, chi: Rows, energy: float) -> list[Array]:
-        """P G0 χ in the targets' channels, valid until the next call."""
+        """P G0 χ in channels, valid until the next call."""
 
         def gather(block: tuple[slice, Any]) -> None:
             rows, tables = block
-            amplitudes = [chi(n, rows) for n in range(len(self.sources))]
+            amplitudes = [chi(n, rows) for n in range(len(self.forms))]
             for link, exchange in zip(self.links, self.exchanges, strict=True):
-                form = self.sources[link.source]
+                form = self.forms[link.source]
                 table = self._table(form, link.out_of, rows, tables)
                 form.gather(table, amplitudes[link.source], exchange.s, rows)
 
@@ -79,7 +76,7 @@ class Permutation:
             for image in self._images:
                 image[rows] = 0
             for link, exchange in zip(self.links, self.exchanges, strict=True):
-                form = self.targets[link.target]
+                form = self.forms[link.target]
                 table = self._table(form, link.into, rows, tables)
                 self._images[link.target][rows] += form.scatter(table, exchange.out, rows)
 
@@ -101,7 +98,7 @@ class Permutation:
         self.team.map(weigh, self.strips)
 
     def overlap(self, energy: float) -> float:
-        """This rank's part of ⟨ψ|P|ψ⟩ = ⟨χ|G0 P G0|χ⟩ for the last χ, if targets are sources."""
+        """This rank's part of ⟨ψ|P|ψ⟩ = ⟨χ|G0 P G0|χ⟩ for the last χ."""
         self._weigh(energy, squared=True)
         ends = list(zip(self.links, self.exchanges, strict=True))
         gathered = {(link.source, link.out_of.partner): exchange.s for link, exchange in ends}

@@ -1,4 +1,4 @@
-"""1D: for a separable potential χ(p, q) = Σ_n g_ln(p) F_n(q), and nothing is interpolated."""
+"""1D: for a separable potential χ(p, q) = Σ_n g_ln(p) f_n(q), and nothing is interpolated."""
 
 from functools import cached_property
 from typing import NamedTuple

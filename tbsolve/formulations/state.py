@@ -10,6 +10,9 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.system.channels import Basis
 
+# Points that are interpolated at once, each with a row of weights.
+_BATCH = 4096
+
 
 @dataclass(frozen=True)
 class Component:
@@ -35,6 +38,15 @@ class Component:
             values = rows.reshape(-1, self.p.size) @ self.p.interpolation(p, odd[0]).T
             chi[:, alike] = values.reshape(len(q), -1, len(p))
         return chi
+
+    def at(self, channel: int, p: Array, q: Array) -> Array:
+        """G0 χ of one channel at pairs of momenta."""
+        values, odd = np.empty(len(p)), (self.basis.l[channel] % 2, self.basis.lambda_[channel] % 2)
+        for first in range(0, len(p), _BATCH):
+            part = slice(first, first + _BATCH)
+            rows = self.q.interpolation(q[part], odd[1]) @ self.chi[:, channel]
+            values[part] = np.sum(rows * self.p.interpolation(p[part], odd[0]), axis=1)
+        return values * self.g0(p, q)
 
     def g0(self, p: Array, q: Array) -> Array:
         return 1 / (self.energy - self.basis.pair.jacobi.free_energy(p, q))

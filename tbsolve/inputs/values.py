@@ -57,12 +57,12 @@ def integer(low: int, high: int) -> Parser:
     return parse
 
 
-def even_or_inf(high: int) -> Parser:
+def integer_or_inf(high: int) -> Parser:
     def parse(value: Any) -> float:
         if str(value).lower() in ("inf", "infinity"):
             return math.inf
-        if to_number(str(value)) not in range(0, high + 1, 2):
-            raise ValueError(f"needs an even number from 0 to {high}, or inf")
+        if to_number(str(value)) not in range(high + 1):
+            raise ValueError(f"needs a whole number from 0 to {high} (even for bosons), or inf")
         return int(number(value))
 
     return parse

@@ -97,12 +97,15 @@ def recoupling(
 
 
 def wigner_d(L: int, x: Array) -> Array:
-    """d^L_KK'(arccos x) as [x, K + L, K' + L], from the eigenvectors of L_y."""
+    """d^L_KK'(arccos x) as [K + L, K' + L, x], from the eigenvectors of L_y."""
+    if L == 0:
+        return np.ones((1, 1, len(x)))
     K = np.arange(-L, L)
     raising = np.diag(np.sqrt(L * (L + 1) - K * (K + 1)), -1)
-    values, vectors = np.linalg.eigh((raising - raising.T) / 2j)
-    phases = np.exp(-1j * np.outer(np.arccos(x), np.rint(values)))
-    return ((vectors * phases[:, None]) @ vectors.conj().T).real
+    vectors = np.linalg.eigh((raising - raising.T) / 2j)[1]
+    turn = x - 1j * np.sqrt((1 - x) * (1 + x))
+    phases = np.cumprod([turn.conj() ** L, *[turn] * (2 * L)], axis=0)
+    return np.tensordot(vectors[:, None] * vectors.conj(), phases, 1).real
 
 
 def _step(l: Array, K: int) -> Array:

@@ -13,6 +13,9 @@ class Preset(NamedTuple):
     """From ħ²/m, which Yamaguchi's λ contains."""
     hbar2m: float
     units: tuple[str, str] = ("MeV", "fm")
+    species: str = "n"
+    """The known particle whose mass that ħ²/m stands for."""
+    particles: tuple[str, ...] | None = None
 
 
 PRESETS = {
@@ -21,7 +24,7 @@ PRESETS = {
     "mt-iv": Preset(lambda _: yukawa([-65.109], [0.633]), 41.47),
     "mt-v": Preset(lambda _: yukawa([-570.3316, 1438.4812], [1.55, 3.11]), 41.47),
     "volkov": Preset(lambda _: gaussian([144.86, -83.34], [0.82, 1.6]), 41.47),
-    "lm2m2": Preset(lambda _: LocalPotential(helium.lm2m2), 12.12, ("K", "Å")),
-    "hfd-b": Preset(lambda _: LocalPotential(helium.hfd_b), 12.12, ("K", "Å")),
-    "tty": Preset(lambda _: LocalPotential(helium.tty), 12.12, ("K", "Å")),
+    "lm2m2": Preset(lambda _: LocalPotential(helium.lm2m2), 12.12, ("K", "Å"), "he4", ("he4",) * 3),
+    "hfd-b": Preset(lambda _: LocalPotential(helium.hfd_b), 12.12, ("K", "Å"), "he4", ("he4",) * 3),
+    "tty": Preset(lambda _: LocalPotential(helium.tty), 12.12, ("K", "Å"), "he4", ("he4",) * 3),
 }

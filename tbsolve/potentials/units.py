@@ -1,10 +1,14 @@
 """The units that tbsolve can convert, in eV and Å, from CODATA 2018."""
 
+from math import pi
+
 from tbsolve.errors import InputError
+from tbsolve.system.species import MEV_PER_U
 
 # Exact in the SI.
 _CHARGE, _BOLTZMANN, _AVOGADRO = 1.602176634e-19, 1.380649e-23, 6.02214076e23
 _PLANCK, _LIGHT, _CALORIE = 6.62607015e-34, 299792458.0, 4.184
+_HBAR_C = _PLANCK * _LIGHT / (2 * pi * _CHARGE) * 1e10
 
 ENERGIES = {
     "MeV": 1e6,
@@ -43,3 +47,9 @@ def _size(name: str, known: dict[str, float], option: str) -> float:
 def sizes(units: tuple[str, str], option: str) -> tuple[float, float]:
     """An energy unit in eV and a length unit in Å. `option` is named if one is unknown."""
     return _size(units[0], ENERGIES, option), _size(units[1], LENGTHS, option)
+
+
+def hbar2_over_u(units: tuple[str, str]) -> float:
+    """ħ²/(1 u) in these units."""
+    energy, length = sizes(units, "physical masses need -tb_units")
+    return _HBAR_C**2 / (1e6 * MEV_PER_U * energy * length**2)

@@ -1,14 +1,17 @@
 """From settings to a problem that can be solved: a checked system with its forces."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 from tbsolve.errors import InputError, NoBoundState
-from tbsolve.potentials.presets import PRESETS
-from tbsolve.problem.forces import Force, check_parameters, make_force, potential_name
+from tbsolve.potentials.presets import PRESETS, Preset
+from tbsolve.problem.forces import Force, make_force, pair_settings, potential_name
+from tbsolve.problem.particles import make_system, particle_names
 from tbsolve.problem.settings import Settings
-from tbsolve.system.channels import Basis, Cut
+from tbsolve.system.channels import Basis, Cut, waves
 from tbsolve.system.particles import Pair, System
+from tbsolve.system.recoupling import links
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.separable import SeparableInteraction
 
@@ -19,8 +22,9 @@ _SURVEYED = Cut(12)
 @dataclass(frozen=True)
 class Problem:
     settings: Settings
-    name: str
     system: System
+    names: dict[Pair, str]
+    """The potential of each kind of pair."""
     forces: tuple[Force, ...]
     """One for each kind of pair that has a force."""
     hbar2m: float
@@ -28,6 +32,13 @@ class Problem:
     formulation: str
     cut: Cut | None
     """None for all waves."""
+
+    @property
+    def name(self) -> str:
+        """The one potential, or each pair's."""
+        if len(set(self.names.values())) == 1:
+            return next(iter(self.names.values()))
+        return ", ".join(f"{pair.name}: {name}" for pair, name in self.names.items())
 
     @property
     def hard_core(self) -> bool:
@@ -45,37 +56,77 @@ class Problem:
     def with_unit(self, energy: float, form: str) -> str:
         return f"{energy * self.system.energy_unit:{form}} {self.units[0]}"
 
+    def methods(self) -> list[str]:
+        """The formulations that can take it."""
+        return [name for name in ("1d", "2d", "3d") if not self.objection(name)]
+
+    def objection(self, formulation: str) -> str | None:
+        interactions = [force.interaction for force in self.forces]
+        local = all(isinstance(force, LocalInteraction) for force in interactions)
+        if self.cut is None and formulation != "2d" and not local:
+            return "-tb_lmax inf needs a local potential, or -tb_formulation 2d"
+        if formulation == "1d" and not all(
+            isinstance(f, SeparableInteraction) for f in interactions
+        ):
+            return "-tb_formulation 1d needs a separable potential; use 2d or 3d"
+        if formulation == "3d" and not self.system.is_scalar:
+            return "-tb_formulation 3d needs spinless particles and -tb_j 0+; use 2d"
+        return None
+
 
 def make_problem(settings: Settings) -> Problem:
-    name = potential_name(settings)
-    check_parameters(settings)
-    preset = PRESETS.get(name)
-    hbar2m = settings.hbar2m or (preset and preset.hbar2m)
-    if not hbar2m:
-        raise InputError(f"the {name} potential needs -tb_hbar2m: hbar^2/m in energy × length²")
+    """All that is wrong with the input is reported before any missing state is."""
+    preset = _preset(settings)
     units = settings.units or (preset.units if preset else ("MeV", "fm"))
-    system = System.bosons(hbar2m)
-    cut = None if math.isinf(settings.lmax) else Cut(int(settings.lmax))
-    forces = (
-        make_force(settings, system.pairs[0], cut or _SURVEYED, hbar2m, hbar2m, units, False),
-    )
+    system, hbar2m = make_system(settings, particle_names(settings, preset), preset, units)
+    cut, of_pair = _cut(settings, system), pair_settings(settings, system)
+    forces = []
+    for pair, own in of_pair.items():
+        # A force that vanishes is as good as none.
+        with suppress(NoBoundState):
+            if own.potential != "none" and any(waves(pair, cut or _SURVEYED)):
+                forces.append(make_force(own, system, pair, cut or _SURVEYED, hbar2m, units))
     if not any(force.interaction.attracts for force in forces):
         raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
-    formulation = _formulation(settings, forces, cut)
-    problem = Problem(settings, name, system, forces, hbar2m, units, formulation, cut)
+    separable = all(isinstance(force.interaction, SeparableInteraction) for force in forces)
+    default = ("3d" if system.is_bosons else "2d") if cut is None else "1d" if separable else "2d"
+    names = {pair: potential_name(own) for pair, own in of_pair.items()}
+    problem = Problem(
+        settings, system, names, tuple(forces), hbar2m, units, settings.formulation or default, cut
+    )
+    if objection := problem.objection(problem.formulation):
+        raise InputError(objection)
+    if settings.transform == "direct" and not system.is_bosons:
+        raise InputError("-tb_transform direct is for three identical bosons at 0+; use bessel")
     if problem.hard_core and settings.kernel == "v":
         raise InputError("the V-driven kernel cannot handle a hard core; use -tb_kernel t")
+    if not links(system, problem.bases(), problem.bases()):
+        raise NoBoundState("no force reaches one of the particles, so there are 0 bound states")
     return problem
 
 
-def _formulation(settings: Settings, forces: tuple[Force, ...], cut: Cut | None) -> str:
-    separable = all(isinstance(force.interaction, SeparableInteraction) for force in forces)
-    local = all(isinstance(force.interaction, LocalInteraction) for force in forces)
-    formulation = settings.formulation or ("3d" if cut is None else "1d" if separable else "2d")
-    if cut is None and not local:
-        raise InputError("-tb_lmax inf needs a local potential; this one is given wave by wave")
-    if formulation == "1d" and not separable:
-        raise InputError("-tb_formulation 1d needs a separable potential; use 2d or 3d")
-    if cut is None and formulation != "3d":
-        raise InputError("-tb_lmax inf needs -tb_formulation 3d")
-    return formulation
+def _preset(settings: Settings) -> Preset | None:
+    """The preset that sets the units and the masses, if any does."""
+    named = [value for name, value in settings.scoped if name.endswith("_potential")]
+    if "potential" in settings.given or not (settings.particles or named):
+        named.insert(0, settings.potential)
+    presets = [PRESETS[name] for name in named if isinstance(name, str) and name in PRESETS]
+    if len({preset.units for preset in presets}) > 1:
+        raise InputError("the presets of these pairs have different units")
+    return presets[0] if presets else None
+
+
+def _cut(settings: Settings, system: System) -> Cut | None:
+    cut = None if math.isinf(settings.lmax) else Cut(int(settings.lmax))
+    if settings.lmax % 2 == 1 and not any(w.l % 2 for p in system.pairs for w in waves(p, Cut(1))):
+        raise InputError(
+            f"-tb_lmax {settings.lmax}: needs an even number, as there are no odd waves"
+        )
+
+    def has_channels(cut: Cut) -> bool:
+        return any(Basis.of(system, pair, cut).channels for pair in system.pairs)
+
+    if not has_channels(cut or _SURVEYED):
+        remedy = "; raise -tb_lmax" * has_channels(_SURVEYED)
+        raise InputError(f"these particles have no channel with J = {system.label}{remedy}")
+    return cut

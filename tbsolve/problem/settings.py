@@ -1,12 +1,13 @@
 """Every -tb_ option, declared once: parsing, help, the Python keywords and the manual use this."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from textwrap import shorten
 from typing import Any
 
 from tbsolve.errors import InputError
-from tbsolve.inputs import values
+from tbsolve.inputs import quantum, values
 from tbsolve.inputs.values import choice, integer, number, path, positive, several
 from tbsolve.potentials.kinds import LocalPotential, Potential
 from tbsolve.potentials.presets import PRESETS
@@ -18,8 +19,23 @@ FAMILIES = {
     "gaussian": ("strengths", "ranges"),
     "table": ("potential_file",),
     "python": ("potential_function",),
+    "none": (),
 }
 TABLE_OPTIONS = ("table_columns", "table_units", "table_asymptote")
+
+FAMILY_OPTIONS = (
+    *{option: None for options in FAMILIES.values() for option in options},
+    *TABLE_OPTIONS,
+)
+# What -tb_pair_A_B_ and -tb_particle_A_ may be followed by.
+_OF_PAIR = ("potential", "scale", *FAMILY_OPTIONS)
+_OF_PARTICLE: dict[str, tuple[values.Parser, str, str]] = {
+    "mass": (quantum.mass, "M", "in units of m, or as 4.0026u or 938.92MeV, or inf"),
+    "spin": (quantum.half_integer(quantum.HIGHEST_SPIN), "S", "0, 1/2, 1, ..., up to 5/2"),
+    "statistics": (choice("boson", "fermion"), "boson|fermion", "by default from the spin"),
+    "charge": (number, "Z", "in units of e"),
+}
+_SCOPED = re.compile(r"(particle)_([a-z0-9]+)()_(\w+)|(pair)_([a-z0-9]+)_([a-z0-9]+)_(\w+)")
 
 _ALL_SOLVES = ("solve", "compare", "scan")
 _ONLY_FOR = {
@@ -88,12 +104,19 @@ class Settings:
         several(values.text, 2), "E,L", "labels of the units; the preset's, else MeV,fm"
     )
     scale: float = _option(number, "X", "multiplies the potential", 1.0)
+    particles: tuple[str, ...] | None = _option(
+        quantum.names, "A,A,B", "equal names are identical; by default three bosons"
+    )
+    mass: quantum.Mass | None = _option(quantum.mass, "M", "of each particle without its own")
+    j: quantum.Symmetry | None = _option(
+        quantum.symmetry, "J", "with the parity, as 1- or 3/2+, up to 10; by default 0+ or 1/2+"
+    )
     formulation: str | None = _option(
-        choice("1d", "2d", "3d"), "1d|2d|3d", "1d if separable, else 2d; 3d for lmax inf"
+        choice("1d", "2d", "3d"), "1d|2d|3d", "1d if separable, else 2d; 3d for bosons at lmax inf"
     )
     kernel: str = _option(choice("t", "v"), "t|v", "t-matrix-driven or potential-driven", "t")
     lmax: float = _option(
-        values.even_or_inf(128), "N|inf", "highest partial wave, even, up to 128", 12
+        values.integer_or_inf(128), "N|inf", "highest partial wave of a pair, up to 128", 12
     )
     state: int = _option(integer(0, 50), "N", "0 is the ground state, up to 50", 0)
     rtol: float = _option(
@@ -134,36 +157,60 @@ class Settings:
         several(values.text), "a,b,...", "reproduce: only these parts"
     )
 
+    scoped: tuple[tuple[str, Any], ...] = ()
+    """The options of single particles and pairs, by their canonical names."""
+    given: frozenset[str] = frozenset()
+
     @classmethod
     def parse(cls, given: Mapping[str, Any], command: str = "solve") -> "Settings":
         """From option names without the prefix."""
-        parsed = {
-            name: parse_option(name, value) for name, value in given.items() if value is not None
-        }
-        for name in parsed:
-            commands = _ONLY_FOR.get(name, _ALL_SOLVES)
-            if command not in commands:
-                raise InputError(
-                    f"-tb_{name} applies to tbsolve {' or '.join(commands)}, not to {command}"
-                )
-        return cls(**{OPTIONS[name.rstrip("_")].name: value for name, value in parsed.items()})
+        settings = cls()
+        for name, value in given.items():
+            if value is not None:
+                settings = settings.with_value(name, parse_option(name, value))
+                commands = _ONLY_FOR.get(name, _ALL_SOLVES)
+                if command not in commands:
+                    raise InputError(
+                        f"-tb_{name} applies to tbsolve {' or '.join(commands)}, not to {command}"
+                    )
+        return settings
+
+    def with_value(self, option: str, value: Any) -> "Settings":
+        name = _canonical(option)
+        settings = replace(self, given=self.given | {name})
+        if name in OPTIONS:
+            return replace(settings, **{OPTIONS[name].name: value})
+        return replace(settings, scoped=tuple((dict(self.scoped) | {name: value}).items()))
 
     def value(self, option: str) -> Any:
-        return getattr(self, OPTIONS[option].name)
+        name = _canonical(option)
+        return getattr(self, OPTIONS[name].name) if name in OPTIONS else dict(self.scoped).get(name)
+
+    def owners(self) -> dict[str, tuple[str, ...]]:
+        """The particles of which each scoped option speaks."""
+        return {name: scope(name)[0] for name, _ in self.scoped}
+
+    def of_particle(self, name: str) -> dict[str, Any]:
+        return self._of((name.lower(),))
+
+    def of_pair(self, first: str, second: str) -> dict[str, Any]:
+        return self._of(tuple(sorted((first.lower(), second.lower()))))
+
+    def _of(self, owners: tuple[str, ...]) -> dict[str, Any]:
+        return {scope(name)[1]: value for name, value in self.scoped if scope(name)[0] == owners}
 
     def as_options(self) -> dict[str, str]:
         """The options in force, as they would be typed."""
 
         def typed(value: Any) -> str:
-            if isinstance(value, tuple):
+            if type(value) is tuple:
                 return ",".join(map(str, value))
             return "python" if isinstance(value, Potential) else str(value)
 
-        return {
-            f"tb_{name}": typed(self.value(name))
-            for name in OPTIONS
-            if self.value(name) is not None
-        }
+        names = [*OPTIONS, *dict(self.scoped)]
+        if self.particles and "potential" not in self.given:
+            names.remove("potential")
+        return {f"tb_{n}": typed(self.value(n)) for n in names if self.value(n) is not None}
 
     @property
     def pinned(self) -> bool:
@@ -171,7 +218,21 @@ class Settings:
 
 
 # "lambda" is a Python keyword, so its field ends in an underscore.
-OPTIONS = {option.name.rstrip("_"): option for option in fields(Settings)}
+OPTIONS = {option.name.rstrip("_"): option for option in fields(Settings) if option.metadata}
+
+
+def scope(option: str) -> tuple[tuple[str, ...], str]:
+    """The particles that an option's name speaks of, if any, and what follows them."""
+    match = _SCOPED.fullmatch(option.lower())
+    if not match:
+        return (), option
+    _, *owners, rest = filter(None, match.groups())
+    return tuple(sorted(owners)), rest.removesuffix("_")
+
+
+def _canonical(option: str) -> str:
+    owners, rest = scope("lambda" if option == "lambda_" else option)
+    return "_".join((("particle", "pair")[len(owners) - 1], *owners, rest)) if owners else rest
 
 
 def passes_over(command: str, name: str) -> bool:
@@ -180,13 +241,19 @@ def passes_over(command: str, name: str) -> bool:
 
 
 def parse_option(name: str, value: Any) -> Any:
-    name = "lambda" if name == "lambda_" else name
-    if name not in OPTIONS:
-        raise InputError(f"unknown option -tb_{name}{values.nearest(name, OPTIONS, '-tb_')}")
+    owners, rest = scope(_canonical(name))
+    known = (OPTIONS, _OF_PARTICLE, _OF_PAIR)[len(owners)]
+    if rest not in known:
+        prefix = "-tb_" + name.removesuffix(rest)
+        raise InputError(f"unknown option -tb_{name}{values.nearest(rest, known, prefix)}")
+    if len(owners) == 1:
+        parse, form, _ = _OF_PARTICLE[rest]
+    else:
+        parse, form = (OPTIONS[rest].metadata[key] for key in ("parse", "form"))
     if isinstance(value, str) and not value:
-        raise InputError(f"-tb_{name} needs a value: {OPTIONS[name].metadata['form']}")
+        raise InputError(f"-tb_{name} needs a value: {form}")
     try:
-        return OPTIONS[name].metadata["parse"](value)
+        return parse(value)
     except (ValueError, OverflowError) as error:
         raise InputError(f"-tb_{name} {shorten(str(value), 200)}: {error}") from None
 
@@ -197,4 +264,11 @@ def describe_options() -> list[tuple[str, str]]:
     for name, option in OPTIONS.items():
         default = "" if option.default is None else f" (default {option.default})"
         rows.append((f"-tb_{name} {option.metadata['form']}", option.metadata["meaning"] + default))
+        if name == "mass":
+            rows += [
+                (f"-tb_particle_A_{key} {row[1]}", row[2]) for key, row in _OF_PARTICLE.items()
+            ]
+            rows.append(
+                ("-tb_pair_A_B_potential NAME", "one pair's; likewise its options and scale")
+            )
     return rows

@@ -28,7 +28,13 @@ def _of_pair(problem: Problem, dimers: Dimers, pair: Pair) -> dict[str, Any]:
 
 
 def of_dimers(problem: Problem, dimers: Dimers) -> dict[str, Any]:
-    return _of_pair(problem, dimers, dimers.lowest)
+    """The pair with the lowest threshold also stands at the top level."""
+    pairs = {pair.name: {"potential": name} for pair, name in problem.names.items()}
+    for pair, dimer in dimers.of_pair.items():
+        undefined = ("scattering_length", "effective_range") * math.isnan(dimer.scattering_length)
+        found = _of_pair(problem, dimers, pair)
+        pairs[pair.name] |= {key: value for key, value in found.items() if key not in undefined}
+    return _of_pair(problem, dimers, dimers.lowest) | {"pairs": pairs}
 
 
 def of_problem(problem: Problem, mesh: Mesh) -> dict[str, Any]:

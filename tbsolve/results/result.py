@@ -1,8 +1,9 @@
 """What a solve returns, and what `load` restores."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, partial
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -18,10 +19,10 @@ from tbsolve.problem.settings import parse_option
 from tbsolve.runtime import stack
 from tbsolve.runtime.parallel import Team
 from tbsolve.runtime.turns import turn
-from tbsolve.twobody.separable import SeparableInteraction
+from tbsolve.system.channels import Channel
 
 if TYPE_CHECKING:
-    from tbsolve.observables.bosons.wave_function import WaveFunction
+    from tbsolve.observables.pointwise import Pointwise
 
 
 @dataclass
@@ -53,6 +54,7 @@ class Result:
     J: str
     solution: Solution = field(repr=False, compare=False)
     """Internal: the state on its mesh, and the forces."""
+    pairs: dict[str, dict[str, Any]] = field(default_factory=dict)
     lmax_error: float | None = None
     two_body_errors: dict[str, float | None] | None = None
     potential_error: float | None = None
@@ -84,46 +86,77 @@ class Result:
         write_result(values.path(path), self.as_dict(), self.solution, self.curves)
 
     @cached_property
-    def _wave_function(self) -> "WaveFunction":
-        from tbsolve.observables.bosons.wave_function import WaveFunction
+    def _pointwise(self) -> "Pointwise":
+        from tbsolve.observables.pointwise import Pointwise  # loads numba
 
-        return WaveFunction(self.solution.state.components[0])
+        return Pointwise(self.solution)
 
-    def psi(self, p: ArrayLike, q: ArrayLike, x: ArrayLike) -> Array:
-        """The Faddeev component ψ(p, q, x). Arguments broadcast, here and below."""
-        return _pointwise(self._wave_function.component, p, q, x) / (4 * np.pi)
-
-    def Psi(self, p: ArrayLike, q: ArrayLike, x: ArrayLike) -> Array:
-        """The full wave function Ψ(p, q, x), normalised to 1."""
-        return _pointwise(self._wave_function.full, p, q, x) / (4 * np.pi)
-
-    def psi_l(self, l: int, p: ArrayLike, q: ArrayLike) -> Array:
-        """The partial wave ψ_l(p, q)."""
-        return _pointwise(
-            lambda p, q, _: self._wave_function.component_wave(_channel(l), p, q), p, q, 0
+    def _at_angle(self, full: bool, pair: str | None, *arguments: ArrayLike) -> Array:
+        system = self.solution.state.mesh.system
+        if not system.is_scalar:
+            raise InputError("with spin or J > 0, ask for psi_channel or Psi_channel")
+        return _broadcast(
+            partial(self._pointwise.at_angle, system.pair_named(pair), full), *arguments
         )
 
-    def Psi_l(self, l: int, p: ArrayLike, q: ArrayLike) -> Array:
-        """The partial wave Ψ_l(p, q) = 2π √(2l+1) ∫dx P_l(x) Ψ(p, q, x)."""
-        from tbsolve.numerics.quadrature import even_legendre
-        from tbsolve.observables.bosons.wave_function import forward_rule
+    def _in_channel(
+        self, full: bool, pair: str | None, channel: Sequence[float], p: ArrayLike, q: ArrayLike
+    ) -> Array:
+        if len(channel) != len(Channel._fields):
+            raise InputError("a channel is (l, s, j, lambda, I)")
+        found, labels = self.solution.state.mesh.system.pair_named(pair), Channel._make(channel)
+        return _broadcast(
+            lambda p, q, _: self._pointwise.in_channel(found, full, labels, p, q), p, q, 0
+        )
 
-        channels = _channel(l) + 1
-        x, w_x = forward_rule(max(channels, self._wave_function.channels))
-        on_x = self.Psi(np.asarray(p)[..., None], np.asarray(q)[..., None], x)
-        return 4 * np.pi * on_x @ (w_x * even_legendre(channels, x)[:, -1])
+    def psi(self, p: ArrayLike, q: ArrayLike, x: ArrayLike, *, pair: str | None = None) -> Array:
+        """The Faddeev component ψ(p, q, x) of a pair. Arguments broadcast, here and below."""
+        return self._at_angle(False, pair, p, q, x)
+
+    def Psi(self, p: ArrayLike, q: ArrayLike, x: ArrayLike, *, pair: str | None = None) -> Array:
+        """The full wave function Ψ(p, q, x) in a pair's Jacobi momenta, normalised to 1."""
+        return self._at_angle(True, pair, p, q, x)
+
+    def psi_l(self, l: int, p: ArrayLike, q: ArrayLike, *, pair: str | None = None) -> Array:
+        """The partial wave ψ_l(p, q)."""
+        return self._in_channel(False, pair, self._scalar_channel(l), p, q)
+
+    def Psi_l(self, l: int, p: ArrayLike, q: ArrayLike, *, pair: str | None = None) -> Array:
+        """The partial wave Ψ_l(p, q) = 2π (-1)^l √(2l+1) ∫dx P_l(x) Ψ(p, q, x)."""
+        return self._in_channel(True, pair, self._scalar_channel(l), p, q)
+
+    def channels(self, pair: str | None = None) -> list[Channel]:
+        """The (l, s, j, lambda_, I) in which a pair's force acted."""
+        mesh = self.solution.state.mesh
+        wanted = mesh.system.pair_named(pair)
+        return [channel for b in mesh.bases if b.pair == wanted for channel in b.channels]
+
+    def psi_channel(
+        self, channel: Sequence[float], p: ArrayLike, q: ArrayLike, *, pair: str | None = None
+    ) -> Array:
+        """The Faddeev component of a pair in the channel (l, s, j, lambda, I)."""
+        return self._in_channel(False, pair, channel, p, q)
+
+    def Psi_channel(
+        self, channel: Sequence[float], p: ArrayLike, q: ArrayLike, *, pair: str | None = None
+    ) -> Array:
+        """The full wave function in a channel of a pair."""
+        return self._in_channel(True, pair, channel, p, q)
 
     def F_l(self, l: int, q: ArrayLike) -> Array:
         """The spectator amplitude F_l(q) of a separable potential."""
-        from tbsolve.observables.bosons.amplitudes import Amplitudes
+        wave = self._scalar_channel(l).l
+        return _broadcast(lambda _, q, __: self._pointwise.amplitude(wave, q), 0, q, 0)
 
-        component, interaction = self.solution.state.components[0], self.solution.interactions[0]
-        if not isinstance(interaction, SeparableInteraction):
-            raise InputError("only a separable potential has spectator amplitudes")
-        if _channel(l) >= component.channels:
-            raise InputError(f"l = {l} is above lmax = {self.lmax}")
-        amplitudes = Amplitudes(component, interaction)
-        return _pointwise(lambda _, q, __: amplitudes(q)[_channel(l)], 0, q, 0)
+    def _scalar_channel(self, l: int) -> Channel:
+        system = self.solution.state.mesh.system
+        if not system.is_scalar:
+            raise InputError("with spin or J > 0, ask for psi_channel or Psi_channel")
+        if l not in range(0, 1000, 1 + system.is_bosons):
+            raise InputError(
+                f"l must be {'even' if system.is_bosons else 'whole'} and not negative, not {l}"
+            )
+        return Channel(int(l), 0, int(l), int(l), int(l))
 
     def compute_observables(
         self, observables: str = "all", transform: str = "bessel", comm: Any = None
@@ -141,13 +174,11 @@ class Result:
 def add_observables(result: Result, observables: str, transform: str, team: Team) -> None:
     if observables == "none":
         return
-    from tbsolve.observables.bosons.refinement import observe  # loads numba
+    from tbsolve.observables.refinement import observe  # loads numba
 
-    start, solution = perf_counter(), result.solution
+    start = perf_counter()
     found = observe(
-        solution.state.components[0],
-        solution.interactions[0],
-        solution.state.mesh.system.energy_unit,
+        result.solution,
         transform if observables == "all" else None,
         abs((result.E2 or 0) - result.E3),
         result.error_estimate or 0.0,
@@ -158,13 +189,7 @@ def add_observables(result: Result, observables: str, transform: str, team: Team
     result.timings["observables"] += perf_counter() - start
 
 
-def _channel(l: int) -> int:
-    if l not in range(0, 1000, 2):
-        raise InputError(f"l must be even and not negative, not {l}")
-    return int(l) // 2
-
-
-def _pointwise(function: Any, p: ArrayLike, q: ArrayLike, x: ArrayLike) -> Array:
+def _broadcast(function: Any, p: ArrayLike, q: ArrayLike, x: ArrayLike) -> Array:
     """Checks the arguments, which compiled code uses as indices."""
     p, q, x = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in (p, q, x)))
     if not ((p >= 0) & (p < 1e75) & (q >= 0) & (q < 1e75) & (np.abs(x) <= 1)).all():

@@ -63,7 +63,7 @@ class Assembler:
                 shift = pair.jacobi.pair * shift - 2 * plan.threshold
                 pairs.append(forms[-1].pair_operators(shift, self.team))
         with logged("Tables"):
-            permutation = Permutation(forms, forms, self.team, store_tables, timer)
+            permutation = Permutation(forms, self.team, store_tables, timer)
         self.tally.setup_seconds += perf_counter() - start
         return Operators(permutation, pairs)
 

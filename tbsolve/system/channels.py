@@ -64,7 +64,7 @@ def waves(pair: Pair, cut: Cut) -> Iterator[Wave]:
     highest = cut.lmax if cut.lmax is not None else int((cut.jmax or 0) + spins[-1])
     for l in range(highest + 1):
         for s in spins:
-            if not pair.identical or pair.swap_sign(l, s) == pair.first.exchange_sign:
+            if pair.admits(l, s):
                 yield from (
                     Wave(l, s, j) for j in couplings(l, s) if cut.jmax is None or j <= cut.jmax
                 )

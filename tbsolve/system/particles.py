@@ -5,6 +5,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from tbsolve.errors import InputError
+from tbsolve.numerics.angular import couple
 from tbsolve.system.jacobi import Jacobi
 
 
@@ -51,6 +53,10 @@ class Pair:
     def swap_sign(self, l: int, s: float) -> int:
         """What swapping the two particles does to the wave l with the spin s."""
         return -1 if (l + self.first.spin + self.second.spin - s) % 2 else 1
+
+    def admits(self, l: int, s: float) -> bool:
+        """Whether the statistics allow this wave."""
+        return not self.identical or self.swap_sign(l, s) == self.first.exchange_sign
 
 
 @dataclass(frozen=True)
@@ -99,6 +105,25 @@ class System:
     def pairs(self) -> tuple[Pair, ...]:
         """One of each kind; the components of the others follow by symmetry."""
         return tuple(self.pair(i) for i in range(3) if self.slots.index(self.slots[i]) == i)
+
+    def pair_named(self, name: str | None) -> Pair:
+        """By a name such as n-p, in any order and case; None is the first."""
+        for pair in self.pairs:
+            if name is None or sorted(str(name).lower().split("-")) == pair.name.lower().split("-"):
+                return pair
+        raise InputError(f"the pair must be one of {', '.join(p.name for p in self.pairs)}")
+
+    def allows(self, pair: Pair, channel: tuple[int, float, float, int, float]) -> bool:
+        """Whether (l, s, j, λ, I) is a channel of this pair."""
+        l, s, j, lambda_, I = channel
+        spins = (pair.first.spin, pair.second.spin, s)
+        triads = (spins, (l, s, j), (lambda_, pair.spectator.spin, I), (j, I, self.J))
+        return (
+            l % 1 == lambda_ % 1 == 0
+            and all(couple(*triad) for triad in triads)
+            and (-1) ** int(l + lambda_) == self.parity
+            and pair.admits(l, s)
+        )
 
     @property
     def label(self) -> str:

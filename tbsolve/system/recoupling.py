@@ -117,9 +117,7 @@ class Link:
         """
         ours, theirs = self.into.pair, self.out_of.pair
         factor = (1 + ours.identical) * sqrt(ours.copies / theirs.copies) / 2
-        rotations = {
-            label.L: _rotation(label.L, self.system.parity, x) for label in self.into.labels
-        }
+        rotations = {L: _rotation(L, self.system.parity, x) for L in {a.L for a in self.into.labels}}
         entries, weights = [], []
         for (n, a), (m, b) in product(*map(enumerate, (self.into.labels, self.out_of.labels))):
             if a[:2] == b[:2]:
@@ -128,7 +126,7 @@ class Link:
                     # The partner's component is the source's, with the twins swapped.
                     spin *= ours.spectator.exchange_sign * theirs.swap_sign(0, b.s)
                 entries.append((n, m))
-                weights.append(factor * spin * rotations[a.L][:, a.K, b.K])
+                weights.append(factor * spin * rotations[a.L][a.K, b.K])
         return np.array(entries).reshape(-1, 2), np.array(weights).reshape(-1, len(x))
 
 
@@ -146,12 +144,13 @@ def links(system: System, targets: tuple[Basis, ...], sources: tuple[Basis, ...]
 
 
 def _rotation(L: int, parity: int, x: Array) -> Array:
-    """From the partner's frame to ours, as [x, K, K'] for the sums over ±K that parity allows."""
+    """From the partner's frame to ours, as [K, K', x] for the sums over ±K that parity allows."""
     K = np.arange(L + 1)
     combinations = np.zeros((2 * L + 1, L + 1))
     combinations[L - K, K] = parity * (-1.0) ** (L + K) / sqrt(2)
     combinations[L + K, K] = np.where(K, 1 / sqrt(2), 1)
-    return combinations.T @ (wigner_d(L, x) * (-1.0) ** np.arange(-L, L + 1)) @ combinations
+    turned = combinations.T * (-1.0) ** np.arange(-L, L + 1)
+    return turned @ np.tensordot(combinations.T, wigner_d(L, x), 1)
 
 
 @cache

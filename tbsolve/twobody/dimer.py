@@ -24,6 +24,8 @@ _UNITARY = 1e10
 _STEP = 0.085
 # In units of the inverse range.
 _TOP = 1e5
+# What rounding leaves in 1/a, in inverse ranges; a break is located only so well.
+_ROUNDING, _AT_BREAKS = 1e-13, 3e-10
 _UNDEFINED = Value(nan, nan)
 
 
@@ -129,14 +131,14 @@ def _momentum_dimer(interaction: MomentumInteraction, blocks: Sequence[Block]) -
         fine = facts(soft, 1, blocks)
     deepest = int(fine[2:].argmin())
     coarse = facts(1.1 * soft, 1.4, sorted({blocks[0], blocks[deepest]}))
-    energy, rounding = float(fine[2 + deepest]), 1e-13
+    energy, rounding = float(fine[2 + deepest]), _AT_BREAKS if interaction.breaks else _ROUNDING
     a = _length(Value(fine[0], abs(fine[0] - coarse[0]) + rounding * k), k)
     # At infinite a the mesh was not adapted, and its level near 0 is a rounding error.
     bound = energy < -((k / (1e6 if a.value == inf else _UNITARY)) ** 2)
     errors = (
         abs(energy - coarse[-1]) + rounding * (k * sqrt(-energy) - energy),
         a.error,
-        abs(fine[1] - coarse[1]) + 1e4 * rounding / k,
+        abs(fine[1] - coarse[1]) + 1e4 * _ROUNDING / k,
     )
     acting = next((block for block in blocks if interaction.acts_in([block])), blocks[0])
     tail = _tail(interaction, _mesh(interaction, soft), acting, energy)

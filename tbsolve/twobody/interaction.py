@@ -53,7 +53,7 @@ class Interaction(ABC):
         """False if it turns out to vanish in all of these."""
         return bool(blocks)
 
-    def felt(self, distance: float) -> "Interaction":
+    def felt(self, distance: float, level: int = 0) -> "Interaction":
         """The part that a state so far below the threshold feels; it sets the mesh's scales."""
         return self
 

@@ -77,16 +77,13 @@ class LocalInteraction(Interaction):
     def __call__(self, r: Array) -> Array:
         return self.rV(r) / r
 
-    def felt(self, distance: float) -> "LocalInteraction":
-        return self._faded(0, distance)
-
     def on_level(self, level: int, distance: float) -> "LocalInteraction":
-        faded = self._faded(level, distance)
+        faded = self.felt(distance, level)
         if self.core is None:
             return faded
         return LocalInteraction(self.core.restored(faded.rV, level), 1 / faded.momentum)
 
-    def _faded(self, level: int, distance: float) -> "LocalInteraction":
+    def felt(self, distance: float, level: int = 0) -> "LocalInteraction":
         fade = Fade.beyond_state(self.rV, level, distance)
         if fade is None:
             return self

@@ -19,8 +19,8 @@ from tbsolve.numerics.quadrature import subdivided
 _RADIANS_PER_PANEL = 3.0
 # A bound state is followed until its density has fallen by exp(-2·_DECAY).
 _DECAY = 20.0
-# What rounding and the fit of V leave in the phase of u.
-_PHASE_ERROR = 3e-13
+# What rounding, the fit of V and its flat core leave in the phase of u.
+_PHASE_ERROR = 3e-11
 
 
 def _integral(times: int, x: Array) -> Array:
@@ -134,7 +134,7 @@ class ZeroEnergy:
         rounding = _PHASE_ERROR * (1 + abs(inverse_a[0]) * self.reach) ** 2
         return (
             Value(inverse_a[0], _remainder(*inverse_a) + rounding / self.reach),
-            Value(r_eff[0], _remainder(*r_eff) + 100 * rounding * max(self.reach, abs(r_eff[0]))),
+            Value(r_eff[0], _remainder(*r_eff) + 10 * rounding * max(self.reach, abs(r_eff[0]))),
         )
 
     def _parameters_within(self, end: int) -> tuple[float, float]:
@@ -184,7 +184,7 @@ class GroundState:
                 step = max(-1, min(1, (shallow + deep) / 2 - x))
             x += step
         kappa = exp(x)
-        self.energy = Value(-(kappa**2), 2 * kappa * 10 * _PHASE_ERROR * (kappa + 1 / reach))
+        self.energy = Value(-(kappa**2), 2 * kappa * _PHASE_ERROR * (kappa + 1 / reach))
 
     def _match(self, kappa: float) -> float:
         """The difference of the two solutions' phases; positive above the level."""

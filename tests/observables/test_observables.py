@@ -11,7 +11,8 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss, gauss_panels
 from tbsolve.observables.bosons import fourier
 from tbsolve.observables.bosons.amplitudes import Amplitudes
-from tbsolve.observables.bosons.coordinate import Radii, by_bessel
+from tbsolve.observables.bosons.coordinate import by_bessel
+from tbsolve.observables.radii import Radii
 from tbsolve.runtime.parallel import Team
 
 ENERGIES = {

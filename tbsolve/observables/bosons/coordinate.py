@@ -6,24 +6,14 @@ from typing import Any
 import numpy as np
 
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.bessel import TRANSFORM_MARGIN, WINDOW_END, windowed_bessel
+from tbsolve.numerics.bessel import WINDOW_END
 from tbsolve.numerics.grid import Grid
-from tbsolve.numerics.quadrature import gauss_panels, subdivided
 from tbsolve.observables.bosons.momentum import MomentumSpace, percentages
+from tbsolve.observables.radii import Radii, bessel_matrices, geometric_edges
 from tbsolve.system.jacobi import EQUAL_MASSES
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.separable import SeparableInteraction
-
-
-@dataclass(frozen=True)
-class Radii:
-    points: Array
-    weights: Array
-
-    @property
-    def measure(self) -> Array:
-        return np.sqrt(self.weights) * self.points
 
 
 @dataclass(frozen=True)
@@ -45,13 +35,9 @@ def spatial_meshes(space: MomentumSpace, interaction: Interaction) -> tuple[Radi
     """Gauss panels in r and ρ: geometric from the potential's range to the end of the state."""
     state, p, fineness = space.wave_function.state, space.p, space.wave_function.fineness
     reach = min(1 / interaction.momentum, 2 / np.sqrt(-state.energy))
-    end = 14 / state.q.soft + 8 * reach
-    edges = np.geomspace(reach / 2, end, 2 + int(fineness * np.log(2 * end / reach) / np.log(1.3)))
-    edges = np.concatenate([[0, reach / 16, reach / 5], edges])
-    # A hard core or a deep well makes Ψ oscillate within a few ranges.
     ripple = fineness * interaction.knee * min(interaction.stretch / 4, 1) / 12
-    edges = subdivided(edges, np.diff(edges) * ripple * (edges[:-1] < 3 * reach))
-    rho = Radii(*gauss_panels(edges, 10))
+    edges = geometric_edges(reach, state.q.soft, ripple, fineness)
+    rho, end = Radii.between(edges), edges[-1]
     if isinstance(interaction, LocalInteraction):
         own = interaction.rV.edges
         edges = np.union1d(edges, own[own < end] if len(own) < 80 else [])
@@ -60,16 +46,7 @@ def spatial_meshes(space: MomentumSpace, interaction: Interaction) -> tuple[Radi
         ringing = min(WINDOW_END / p.weights[-1], end)
         inner = np.geomspace(min(ringing, reach / 16), reach / 16, 5)
         edges = np.union1d(edges, [*np.arange(0, ringing, 20 / p.top), *inner])
-    return Radii(*gauss_panels(edges, 10)), rho
-
-
-def bessel_matrices(l: int, k: Grid, s: Radii) -> tuple[Array, Array]:
-    """f(k) to √(2/π) ∫k²dk j_l(ks) f(k), and to its derivative, as [k, s] with the measures."""
-    j, j_next = windowed_bessel(
-        np.array([l, l + 1]), k.points, TRANSFORM_MARGIN * k.weights, s.points
-    )
-    measure = np.sqrt(2 / np.pi) * np.outer(k.measure, s.measure)
-    return j * measure, (l / s.points * j - k.points[:, None] * j_next) * measure
+    return Radii.between(edges), rho
 
 
 def by_bessel(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:

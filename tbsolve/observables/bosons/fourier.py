@@ -20,8 +20,9 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.bessel import TRANSFORM_MARGIN, WINDOW, windowed_bessel
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss, gauss_panels
-from tbsolve.observables.bosons.coordinate import Radii, Spatial
+from tbsolve.observables.bosons.coordinate import Spatial
 from tbsolve.observables.bosons.momentum import MomentumSpace
+from tbsolve.observables.radii import Radii
 from tbsolve.system.jacobi import EQUAL_MASSES
 
 _STEP = 0.045

@@ -14,7 +14,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss
 from tbsolve.numerics.surface import Surface, Volume
-from tbsolve.runtime.parallel import Team, split
+from tbsolve.runtime.parallel import Team
 from tbsolve.system.jacobi import permuted
 
 
@@ -53,15 +53,6 @@ class WaveFunction:
     def full(self, p: Array, q: Array, x: Array) -> Array:
         """4π Ψ(p, q, x) = ψ(p, q, x) + ψ(π̃1⁺, π̃2⁺, x⁺) + ψ(π̃1⁻, π̃2⁻, x⁻)"""
         return self.component(p, q, x) + self._permuted(p, q, x)
-
-    def component_wave(self, channel: int, p: Array, q: Array) -> Array:
-        """One ψ_l at pairs of momenta. High waves are too small to be projected out of ψ."""
-        state, values = self.state, np.zeros(len(p))
-        if channel < state.channels:
-            for part in split(len(p), 1 + len(p) // 4096):
-                rows = state.q.interpolation(q[part]) @ self.state.chi[:, channel]
-                values[part] = np.sum(rows * state.p.interpolation(p[part]), axis=1)
-        return values * self.state.g0(p, q)
 
     def component_waves(self, p: Array, q: Array) -> Array:
         """ψ_l on a product mesh, as [q, l, p]."""

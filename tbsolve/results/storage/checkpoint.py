@@ -27,7 +27,9 @@ _PROBED_LMAX = 12
 def identity(problem: Problem) -> dict[str, Any]:
     """The potential counts by its values, so that an edited table or function is noticed."""
     potential: list[float] = []
-    for basis in problem.bases(Cut(_PROBED_LMAX if problem.cut else 0, None)):
+    for basis in problem.bases(
+        Cut(0 if problem.cut is None and problem.system.is_bosons else _PROBED_LMAX)
+    ):
         interaction, lmax = problem.force(basis.pair).interaction, problem.cut and problem.cut.lmax
         blocks = [b for b in basis.spans if lmax is None or b.ls[0] <= lmax]
         k = interaction.momentum
@@ -37,6 +39,7 @@ def identity(problem: Problem) -> dict[str, Any]:
         "potential": potential,
         "hbar2m": problem.hbar2m,
         "lmax": problem.cut and problem.cut.lmax,
+        "system": None if problem.system.is_bosons else problem.system.description(),
         "formulation": problem.formulation,
     } | {name: problem.settings.value(name) for name in _DEFINING}
 

@@ -87,4 +87,10 @@ def put_arrays(group: h5py.Group, arrays: dict[str, Array]) -> None:
 
 
 def get_arrays(group: h5py.Group) -> dict[str, Array]:
-    return {name: np.asarray(dataset[()]) for name, dataset in group.items()}
+    arrays: dict[str, Array] = {}
+    for name, item in group.items():
+        if isinstance(item, h5py.Group):
+            arrays |= {f"{name}/{inner}": array for inner, array in get_arrays(item).items()}
+        else:
+            arrays[name] = np.asarray(item[()])
+    return arrays

@@ -1,0 +1,70 @@
+"""Observables with their errors, on meshes that are refined until the norm is whole."""
+
+from tbsolve.errors import InputError
+from tbsolve.formulations.solution import Solution
+from tbsolve.observables.bosons import expectation as bosons
+from tbsolve.observables.channels import expectation as channels
+from tbsolve.observables.values import Observables
+from tbsolve.runtime.memory import available_bytes
+from tbsolve.runtime.parallel import Team
+
+# Each level takes about five times the time and the memory of the one before.
+_LAST_LEVEL = 2
+_MOST_POINTS = 7e7
+_BYTES_PER_POINT = 40
+_NORM_TOLERANCE, _CHANNEL_TOLERANCE = 2e-6, 1e-5
+# What is lost of the norm lies far out, so radii lose more. Set by benchmarks/sweep.
+_PER_LOST_NORM = 8.0
+# An error δE of the energy goes with a relative one of about δE/(threshold - E) in the state.
+_PER_ENERGY_ERROR = 10.0
+
+
+def observe(
+    solution: Solution, transform: str | None, distance: float, energy_error: float, team: Team
+) -> Observables:
+    """Without a transform, in momentum space alone. `distance` and the error have units."""
+    system = solution.state.mesh.system
+    if transform == "direct" and not system.is_bosons:
+        raise InputError("-tb_transform direct is for three identical bosons at 0+; use bessel")
+    tolerance = max(
+        _NORM_TOLERANCE if system.is_bosons else _CHANNEL_TOLERANCE, energy_error / distance
+    )
+    memory = min(team.gather(available_bytes(team.ranks_on_node)))
+    most_points = min(_MOST_POINTS, memory / _BYTES_PER_POINT)
+    for level in range(_LAST_LEVEL + 1):
+        if system.is_bosons:
+            found = bosons.observe(solution, transform, level, team)
+        else:
+            found = channels.observe(
+                solution, bool(transform), distance / system.energy_unit, level, team
+            )
+        # The direct route has a fixed rule in the angle, which further levels would not help.
+        space = found.coordinate if found.coordinate and transform == "bessel" else found.momentum
+        if abs(space["norm"] - 1) < tolerance or 5 * found.points > most_points:
+            break
+    _add_errors(found, (energy_error or found.momentum["residual"]) / distance)
+    return found
+
+
+def _add_errors(found: Observables, energy_share: float) -> None:
+    momentum, spatial = found.momentum, found.coordinate
+    of_state = _PER_ENERGY_ERROR * energy_share
+    share = of_state + _PER_LOST_NORM * abs(momentum["faddeev_norm"] - 1)
+    errors = {key: share * abs(momentum[key]) + 2 * momentum["residual"] for key in ("H0", "V")}
+    momentum["errors"] = errors | {"weights": 100 * (of_state + abs(momentum["norm"] - 1))}
+    if spatial is None:
+        return
+    lost = max(abs(space["norm"] - 1) for space in (momentum, spatial))
+    lost = max(lost, abs(spatial["intermediate_norm"] - 1))
+    share = of_state + _PER_LOST_NORM * lost
+    spatial["errors"] = {
+        **{
+            key: error + abs(spatial[key] - momentum[key])
+            for key, error in errors.items()
+            if spatial.get(key) is not None
+        },
+        "weights": 100 * (of_state + lost),
+        **{key: share * spatial[key] for key in ("r_mean", "rho_mean", "r_rms")},
+        "delta": 100 * share,
+        "relative": share,
+    }
