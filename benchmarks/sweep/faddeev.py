@@ -130,7 +130,7 @@ class _Equation:
     def __init__(self, force, decay_length, order):
         edges = graded(force.marks, 2 * max(force.marks) + decay_length, _RATIO)
         self.axis = axis = Axis(edges, order)
-        self._P, self._shape = _Permutation(axis, order + 1), (len(axis.points),) * 2
+        self._P, self.shape_of = _Permutation(axis, order + 1), (len(axis.points),) * 2
         self._inverse, self._pair = _pair_states(axis, force.V)
         inverse, self._free = _pair_states(axis, np.zeros_like)
         self._spectator = 1 / inverse + _BELOW_ANY_DIMER
@@ -142,20 +142,20 @@ class _Equation:
 
     def _kernel(self, energy, phi):
         """-G V Pφ, written without V, which may be huge."""
-        f, T = self._P(phi.reshape(self._shape)), self.axis.kinetic
+        f, T = self._P(phi.reshape(self.shape_of)), self.axis.kinetic
         return (self._resolvent(energy, T @ f + f @ T - energy * f) - f).ravel()
 
     def eigenpair(self, energy, state):
-        size = np.prod(self._shape)
+        size = np.prod(self.shape_of)
         K = LinearOperator((size, size), lambda phi: self._kernel(energy, phi), dtype=float)
         eta, phi = eigs(K, state + 1, which="LR", v0=np.ones(size), tol=1e-3)
         return eta.real.min(), phi[:, eta.real.argmin()].real
 
     def taken_over(self, other, phi):
         x = self.axis.points
-        stencil = _rows(*other.axis.stencil(np.minimum(x, other.axis.edges[-1])), other._shape[0])
+        stencil = _rows(*other.axis.stencil(np.minimum(x, other.axis.edges[-1])), other.shape_of[0])
         onto = self.axis.root_weights[:, None] * stencil.toarray()
-        return (onto @ phi.reshape(other._shape) @ onto.T).ravel()
+        return (onto @ phi.reshape(other.shape_of) @ onto.T).ravel()
 
     def newton(self, energy, phi, tolerance):
         """NaN unless the steps in E fall below the tolerance."""
@@ -170,7 +170,7 @@ class _Equation:
     def _newton_step(self, energy, phi):
         """The unknown's part along φ stands for the step in E."""
         image = self._kernel(energy, phi)
-        slope = self._resolvent(energy, image.reshape(self._shape)).ravel()
+        slope = self._resolvent(energy, image.reshape(self.shape_of)).ravel()
         scale = slope @ phi
 
         def jacobian(z):

@@ -58,8 +58,7 @@ class BrokenRule:
 
     @cached_property
     def _rule(self) -> tuple[Array, Array]:
-        # So small that a slope at p = 0, which an even function lacks, does not matter.
-        first = min(self.grid.soft, *self.breaks) * 1e-4
+        first = min(self.grid.soft, *self.breaks) / 10
         known = [first, *(p for p in self.breaks if p < self.grid.top), self.grid.top]
         edges = np.log(np.unique(known))
         p, w = gauss_panels(np.exp(subdivided(edges, np.diff(edges) / 0.7)), _ORDER)

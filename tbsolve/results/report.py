@@ -6,6 +6,10 @@ from math import ceil, floor, log10
 from typing import Any
 
 from tbsolve.results.result import Result
+from tbsolve.system.particles import Particle, System, half_integer
+
+# The summary lists this many channels of each pair; the JSON has them all.
+_CHANNELS = 4
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -49,57 +53,89 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
 
 def summary(result: Result) -> str:
     energy, length = result.units["energy"], result.units["length"]
-    mesh, a, scale = result.mesh, result.scattering_length, float(result.options["tb_scale"])
+    mesh, scale, system = (
+        result.mesh,
+        float(result.options["tb_scale"]),
+        result.solution.state.mesh.system,
+    )
     seconds = sum(result.timings[phase] for phase in ("setup", "solve", "observables"))
-    E3 = f"{with_error(result.E3, result.error_estimate)} {energy}"
-    if not result.converged:
-        E3 += "  (NOT CONVERGED)"
-    elif result.error_estimate is None:
-        E3 += "  (pinned mesh: no error estimate)"
-    errors = result.two_body_errors or {}
-    E2 = held(result.E2, errors.get("E2"), 9)
+    E2 = held(result.E2, (result.two_body_errors or {}).get("E2"), 9)
+    method = f"{result.kernel if result.kernel == 't' else 'V'}-driven"
     rows = {
+        "system": [in_words(system, result.hbar2m)],
         "potential": [
-            result.potential + ("" if scale == 1 else f" × {scale}"),
-            f"ħ²/m = {result.hbar2m:.10g} {energy} {length}²",
-            f"lmax = {result.lmax}",
+            f"{result.potential}{'' if scale == 1 else f' × {scale}'}, "
+            f"ħ²/m = {result.hbar2m:.10g} {energy} {length}², lmax = {result.lmax}"
         ],
+        "table": result.table_notes,
         "method": [
-            result.formulation.upper(),
-            "t-driven" if result.kernel == "t" else "V-driven",
-            result.eps_type,
-            f"state {result.state}",
+            f"{result.formulation.upper()}, {method}, {result.eps_type}, state {result.state}"
         ],
         "mesh": [
-            *(f"N{axis} = {mesh[f'n{axis}']}" for axis in "pqx"),
-            *(f"{cutoff} = {mesh[cutoff]:.5g}/{length}" for cutoff in ("pmax", "qmax")),
+            ", ".join(
+                [f"N{axis} = {mesh[f'n{axis}']}" for axis in "pqx"]
+                + [f"{cutoff} = {mesh[cutoff]:.5g}/{length}" for cutoff in ("pmax", "qmax")]
+            )
         ],
-        "two-body": [
-            _length("scattering length", a, errors.get("scattering_length"), 7, length),
-            _length(
-                "effective range", result.effective_range, errors.get("effective_range"), 6, length
-            ),
-        ],
+        "two-body": _two_body(result, system),
         "E2": ["no bound dimer" if result.E2 is None else f"{E2} {energy}"],
-        "E3": [E3],
+        "E3": _energy(result),
         "time": [
-            f"{seconds:.2f} s on {result.ranks} rank{'s' * (result.ranks > 1)}",
-            f"{result.kernel_applications} kernel applications",
+            f"{seconds:.2f} s on {result.ranks} rank{'s' * (result.ranks > 1)}, "
+            f"{result.kernel_applications} kernel applications"
         ],
     }
-    lines = [(name, ", ".join(parts)) for name, parts in rows.items()]
-    if result.lmax_error:
-        beyond = f"± {result.lmax_error:.1e} {energy} from the waves above lmax (lmax_error)"
-        lines.insert(-1, ("", beyond))
-    elif result.lmax_error is None and result.converged and result.lmax != "inf":
-        lines.insert(-1, ("", "what the waves above lmax would change is not known"))
-    if result.potential_error is not None:
-        lines[1:1] = [("" if n else "table", note) for n, note in enumerate(result.table_notes)]
-        lines.insert(
-            -1, ("", f"± {result.potential_error:.1e} {energy} from the table (potential_error)")
-        )
+    lines = [("" if n else name, line) for name in rows for n, line in enumerate(rows[name])]
     text = table(lines, left=2)
-    return f"{text}\n\n{_observables(result)}" if result.momentum else text
+    return f"{text}\n\n{_observables(result, system)}" if result.momentum else text
+
+
+def in_words(system: System, hbar2m: float) -> str:
+    """As in: two identical fermions F (mass 10) and X (mass 1); J = 1-"""
+
+    def described(particle: Particle, count: int) -> str:
+        mass = f"mass {hbar2m / particle.hbar2m:.7g}" if particle.hbar2m else "infinite mass"
+        facts = [mass] * (mass != "mass 1" or len(system.pairs) > 1)
+        facts += [f"spin {half_integer(particle.spin)}"] * bool(particle.spin)
+        facts += [f"charge {particle.charge:g}"] * bool(particle.charge)
+        twins = f"{('two', 'three')[count - 2]} identical {particle.statistics}s " * (count > 1)
+        return f"{twins}{particle.name}" + f" ({', '.join(facts)})" * bool(facts)
+
+    *others, last = (described(pair.spectator, pair.copies) for pair in system.pairs)
+    return f"{', '.join(others)}{' and ' * bool(others)}{last}; J = {system.label}"
+
+
+def _energy(result: Result) -> list[str]:
+    unit = result.units["energy"]
+    lines = [f"{with_error(result.E3, result.error_estimate)} {unit}"]
+    if not result.converged:
+        lines[0] += "  (NOT CONVERGED)"
+    elif result.error_estimate is None:
+        lines[0] += "  (pinned mesh: no error estimate)"
+    if result.lmax_error:
+        lines.append(f"± {result.lmax_error:.1e} {unit} from the waves above lmax (lmax_error)")
+    elif result.lmax_error is None and result.converged and result.lmax != "inf":
+        lines.append("what the waves above lmax would change is not known")
+    if result.potential_error is not None:
+        lines.append(f"± {result.potential_error:.1e} {unit} from the table (potential_error)")
+    return lines
+
+
+def _two_body(result: Result, system: System) -> list[str]:
+    energy, length = result.units["energy"], result.units["length"]
+    lines = []
+    for name, pair in ({"": result.as_dict()} if system.is_bosons else result.pairs).items():
+        errors = pair.get("two_body_errors") or {}
+        parts = [
+            _length(key.replace("_", " "), pair[key], errors.get(key), digits, length)
+            for key, digits in (("scattering_length", 7), ("effective_range", 6))
+            if key in pair
+        ]
+        if name and pair.get("E2"):
+            parts.insert(0, f"dimer {held(pair['E2'], errors['E2'], 9)} {energy}")
+        nothing = "no dimer" if "E2" in pair else "no force"
+        lines.append(f"{name}: " * bool(name) + (", ".join(parts) or nothing))
+    return lines
 
 
 def _length(name: str, value: float | None, error: float | None, digits: int, unit: str) -> str:
@@ -110,7 +146,7 @@ def _decimals(value: float, error: float | None, most: int) -> str:
     return f"{value:.{min(max(-_last_place(error), 0), most) if error else most}f}"
 
 
-def _observables(result: Result) -> str:
+def _observables(result: Result, system: System) -> str:
     energy, length = result.units["energy"], result.units["length"]
     spaces = {
         name: getattr(result, name) for name in ("momentum", "coordinate") if getattr(result, name)
@@ -128,12 +164,40 @@ def _observables(result: Result) -> str:
     add(f"<H> [{energy}]", "H", lambda value, _: f"{value:#.9g}")
     add(f"|E3 - <H>| [{energy}]", "residual", lambda value, _: f"{value:.1e}")
     add("norm", "norm", lambda value, _: f"{value:.9f}")
+    if not system.is_bosons:
+        return f"{table(rows)}\n\n{_shares(result)}"
     for key, label in (("r_mean", "<r>"), ("rho_mean", "<rho>"), ("r_rms", "rms r")):
         add(f"{label} [{length}]", key, partial(held, most=7))
     add("delta [%]", "delta", partial(_decimals, most=4))
     for l in map(str, range(0, 13, 2)):
         add(f"P_{l} [%]", "weights", partial(_weight, l))
     return table(rows)
+
+
+def _shares(result: Result) -> str:
+    """The weights of each L and of the largest channels, and the distances."""
+    assert result.momentum
+    momentum, space, length = result.momentum, result.coordinate, result.units["length"]
+    error = momentum["errors"]["weights"]
+    orbital = (f"L = {L}: {_decimals(w, error, 5)}" for L, w in momentum["orbital"].items())
+    rows = [("orbital [%]", ", ".join(orbital))]
+    for name, channels in momentum["channels"].items():
+        for n, channel in enumerate(sorted(channels, key=lambda c: -c["weight"])[:_CHANNELS]):
+            labels = " ".join(f"{key}={half_integer(channel[key])}" for key in list(channel)[:-1])
+            rows.append(
+                ("" if n else f"{name} [%]", f"{labels}: {_decimals(channel['weight'], error, 5)}")
+            )
+    if space:
+
+        def distance(value: float) -> str:
+            return held(value, value * space["errors"]["relative"], 7)
+
+        for name, pair in space["pairs"].items():
+            text = f"<r> = {distance(pair['r_mean'])}, rms r = {distance(pair['r_rms'])}"
+            rows.append((f"{name} [{length}]", text))
+        radii = (f"{name}: {distance(radius)}" for name, radius in space["radii"].items())
+        rows.append((f"radii [{length}]", ", ".join(radii) + " (rms, from the centre of mass)"))
+    return table(rows, left=2)
 
 
 def _weight(l: str, weights: dict[str, float], error: float | None) -> str:

@@ -117,7 +117,9 @@ class Link:
         """
         ours, theirs = self.into.pair, self.out_of.pair
         factor = (1 + ours.identical) * sqrt(ours.copies / theirs.copies) / 2
-        rotations = {L: _rotation(L, self.system.parity, x) for L in {a.L for a in self.into.labels}}
+        rotations = {
+            L: _rotation(L, self.system.parity, x) for L in {a.L for a in self.into.labels}
+        }
         entries, weights = [], []
         for (n, a), (m, b) in product(*map(enumerate, (self.into.labels, self.out_of.labels))):
             if a[:2] == b[:2]:

@@ -130,7 +130,8 @@ def _momentum_dimer(interaction: MomentumInteraction, blocks: Sequence[Block]) -
         soft = 0.3 * fine[0]
         fine = facts(soft, 1, blocks)
     deepest = int(fine[2:].argmin())
-    coarse = facts(1.1 * soft, 1.4, sorted({blocks[0], blocks[deepest]}))
+    # A slope at p = 0, which the rules do not expect, shows in a change of their first points.
+    coarse = facts(3 * soft, 1.4, sorted({blocks[0], blocks[deepest]}))
     energy, rounding = float(fine[2 + deepest]), _AT_BREAKS if interaction.breaks else _ROUNDING
     a = _length(Value(fine[0], abs(fine[0] - coarse[0]) + rounding * k), k)
     # At infinite a the mesh was not adapted, and its level near 0 is a rounding error.

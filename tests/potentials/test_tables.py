@@ -1,7 +1,5 @@
 """Tables as people bring them: their forms, their ends, and the error that they leave."""
 
-import runpy
-
 import numpy as np
 import openpyxl
 import pytest
@@ -339,5 +337,8 @@ def test_without_a_table_there_is_no_potential_error():
     assert tbsolve.solve(volkov, **VOLKOV).as_dict()["potential_error"] is None
 
 
-def test_errors_of_random_tables_cover_the_truth():
-    assert runpy.run_path(ROOT / "benchmarks/sweep_tables.py")["main"](100 if THOROUGH else 3)
+def test_errors_of_random_tables_cover_the_truth(cli):
+    run = cli(
+        f"{100 if THOROUGH else 3} 1 tables", program=(ROOT / "benchmarks/sweep",), timeout=900
+    )
+    assert run.code == 0, run.out + run.err

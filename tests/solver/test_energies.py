@@ -1,7 +1,5 @@
 """Converged energies from independent codes: they are good to 2e-8 MeV."""
 
-import runpy
-
 import numpy as np
 import pytest
 from conftest import ROOT, THOROUGH
@@ -176,5 +174,6 @@ def test_low_pinned_cutoff_is_in_the_estimate():
     assert tbsolve.solve(lmax=0, pmax=3000).mesh["pmax"] == 3000
 
 
-def test_random_problems_lie_within_their_estimates():
-    assert runpy.run_path(ROOT / "benchmarks" / "sweep.py")["main"](count=6, seed=5)
+def test_random_problems_lie_within_their_estimates(cli):
+    run = cli("6 5 smooth", program=(ROOT / "benchmarks/sweep",))
+    assert run.code == 0, run.out + run.err

@@ -65,9 +65,9 @@ class _View:
                     key = (L, S, channel.l, channel.s, channel.lambda_)
                     members.setdefault(key, []).append((n, amplitude))
         shares: dict[int, float] = defaultdict(float)
-        for (L, *_), terms in members.items():
-            psi, Psi = (sum(a * f[:, n] for n, a in terms) for f in (self.psi, self.Psi))
-            shares[int(L)] += float(np.vdot(psi, Psi))
+        for key, terms in members.items():
+            psi, Psi = (np.sum([a * f[:, n] for n, a in terms], 0) for f in (self.psi, self.Psi))
+            shares[int(key[0])] += float(np.vdot(psi, Psi))
         return shares
 
     def radii(self) -> Radii:
