@@ -175,6 +175,11 @@ def test_help_and_version(cli):
     short = cli("-help").out
     assert "-tb_lmax" in short
     assert len(short.splitlines()) < 60
+    accuracy = cli("help accuracy").out
+    assert "relative accuracy of E3" in accuracy and "-tb_json" not in accuracy
+    everything = cli("help all").out
+    assert all(meaning in everything for _, meaning in describe_options())
+    assert "did you mean forces" in cli("help force").error
     assert "-eps_ncv" in cli("-help_petsc", QUICK).out
 
 

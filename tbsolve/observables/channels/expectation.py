@@ -62,8 +62,8 @@ class _View:
         for n, channel in enumerate(self.basis.channels):
             if channel.l <= self.solution.state.mesh.lmax:
                 for (L, S), amplitude in ls_amplitudes(system, self.pair, channel).items():
-                    key = (L, S, channel.l, channel.s, channel.lambda_)
-                    members.setdefault(key, []).append((n, amplitude))
+                    labels = (L, S, channel.l, channel.s, channel.lambda_)
+                    members.setdefault(labels, []).append((n, amplitude))
         shares: dict[int, float] = defaultdict(float)
         for key, terms in members.items():
             psi, Psi = (np.sum([a * f[:, n] for n, a in terms], 0) for f in (self.psi, self.Psi))
