@@ -36,7 +36,7 @@ class Component:
             alike = (parities == odd).all(axis=1)
             rows = np.tensordot(self.q.interpolation(q, odd[1]), self.chi[:, alike], 1)
             values = rows.reshape(-1, self.p.size) @ self.p.interpolation(p, odd[0]).T
-            chi[:, alike] = values.reshape(len(q), -1, len(p))
+            chi[:, alike] = values.reshape(*rows.shape[:2], len(p))
         return chi
 
     def at(self, channel: int, p: Array, q: Array) -> Array:

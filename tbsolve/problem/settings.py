@@ -159,7 +159,7 @@ class Settings:
 
     scoped: tuple[tuple[str, Any], ...] = ()
     """The options of single particles and pairs, by their canonical names."""
-    given: frozenset[str] = frozenset()
+    given: frozenset[str] = field(default=frozenset(), compare=False)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], command: str = "solve") -> "Settings":

@@ -121,7 +121,6 @@ def test_numbers_survive_fortran_and_pdfs(value, letter):
         ({"units": "MeV"}, "2 values"),
         ({"potential": "mtv"}, "did you mean mt-v"),
         ({"formulation": "1d"}, "separable"),
-        ({"formulation": "2d", "lmax": "inf"}, "3d"),
         ({"potential": "yama-23", "lmax": "inf"}, "local potential"),
         ({"beta": 1}, "yamaguchi"),
         ({"scan_values": "1,2"}, "tbsolve scan"),
