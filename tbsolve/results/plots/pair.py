@@ -1,0 +1,128 @@
+"""The figures that every pair has: its potential, and the distributions in its coordinates."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tbsolve.numerics.arrays import Array
+from tbsolve.results.plots.canvas import COLOURS, literal, new_figure
+from tbsolve.results.result import Result
+from tbsolve.system.particles import Pair
+from tbsolve.twobody.local import LocalInteraction
+
+# More rows than this get small markers, which would otherwise hide the curve.
+_FEW_ROWS = 150
+# A dip below this share of the typical |V| is rounding noise.
+_NO_WELL = 1e-6
+_PLANE_POINTS = 110
+
+
+def _quantile(points: Array, density: Array, share: float) -> float:
+    cumulative = np.cumsum(density.sum(axis=0) * np.gradient(points))
+    return float(np.interp(share, cumulative / cumulative[-1], points))
+
+
+class PairPainter:
+    l_per_row = 1
+    """The step of l between the rows of a distribution."""
+
+    def __init__(self, result: Result, pair: Pair, title: str, curves: dict[str, Array]) -> None:
+        self.result, self.pair, self.title, self.curves = result, pair, title, curves
+        self.system, self.length = (
+            result.solution.state.mesh.system,
+            literal(result.units["length"]),
+        )
+        parts = zip(result.solution.state.components, result.solution.interactions, strict=True)
+        # Both are None for a pair with no force.
+        self.component, self.interaction = next(
+            (both for both in parts if both[0].basis.pair == pair), (None, None)
+        )
+
+    def unit(self, power: int) -> str:
+        return f"[{self.length}]" if power == 1 else f"[{self.length}$^{{{power}}}$]"
+
+    def figures(self) -> Iterator[tuple[str, Figure]]:
+        if isinstance(self.interaction, LocalInteraction):
+            yield "potential", self.potential(self.interaction)
+        yield "momentum", self._sums(("n_sub", "p", "p"), ("n_spec", "q", "q"), power=-1)
+        yield "correlation", self._sums(("c_sub", "r", "r"), ("c_spec", "rho", r"\rho"), power=1)
+
+    def _scale(self) -> float:
+        options = {name.lower(): value for name, value in self.result.options.items()}
+        names = self.pair.name.lower().split("-")
+        own = (f"tb_pair_{a}_{b}_scale" for a, b in (names, names[::-1]))
+        return float(next(options[name] for name in (*own, "tb_scale") if name in options))
+
+    def potential(self, interaction: LocalInteraction) -> Figure:
+        """The well, and the decades of the wall and the tail, with a table's rows."""
+        figure, [[well, decades]] = new_figure(self.title, 1, 2, (8.5, 3.8))
+        result, reach = self.result, 1 / interaction.momentum
+        rows = self.curves.get("table", np.empty((2, 0))) * [[1], [self._scale()]]
+        end = max(8 * reach, 1.3 * rows[0].max(initial=0))
+        r = np.geomspace(reach / 100, end, 2000)
+        V = self.system.energy_unit * self.pair.jacobi.pair * interaction(r)
+        # A 1/r origin has no bottom, and a force that only repels has no well.
+        outside = V[r > reach / 8]
+        attracts = -outside.min() > _NO_WELL * np.median(np.abs(outside))
+        depth = -outside.min() if attracts else outside.max() / 2.5
+        bottom = -depth * (1.15 if attracts else 0.1)
+        for axis, shown in ((well, np.asarray), (decades, np.abs)):
+            axis.plot(r, shown(V), color=COLOURS[2], lw=1.2, label="as solved")
+            if rows.size:
+                size = 3.5 if rows.shape[1] < _FEW_ROWS else 1
+                axis.plot(rows[0], shown(rows[1]), "o", color="C3", ms=size, label="table")
+            axis.set_xlabel(f"$r$ {self.unit(1)}")
+        energy, top = literal(result.units["energy"]), np.clip(1.1 * V.max(), depth / 5, 3 * depth)
+        well.axhline(0, color="grey", lw=0.5)
+        well.set(xlim=(0, 3.5 * reach), ylim=(bottom, top), ylabel=f"$V$ [{energy}]")
+        decades.set(xlim=(0, end), yscale="log", ylabel=f"$|V|$ [{energy}]")
+        decades.set_ylim(max(abs(V[-1]) / 3, 1e-10 * depth), 3 * np.abs(V).max())
+        if rows.size:
+            decades.legend(frameon=False)
+        return figure
+
+    def _sums(self, *panels: tuple[str, str, str], power: int) -> Figure:
+        """Distributions with their partial-wave sums; the lower row shows the tails."""
+        figure, axes = new_figure(self.title, 2, 2, (8.5, 6.2))
+        for (linear, tail), (name, variable, symbol) in zip(axes.T, panels, strict=True):
+            points, density = self.curves[variable], self.curves[name]
+            label = rf"${name[0]}_\mathrm{{{name[2:]}}}({symbol})$ {self.unit(-power)}"
+            for axis, share in ((linear, 0.995), (tail, 1 - 1e-6)):
+                end = _quantile(points, density, share)
+                shown = slice(int(np.searchsorted(points, end)) + 1)
+                sums = np.cumsum(density, axis=0)
+                present = np.flatnonzero(density.any(axis=1))
+                for n, colour in zip(present, COLOURS, strict=False):
+                    l, curve = self.l_per_row * n, sums[n]
+                    axis.plot(
+                        points[shown], curve[shown], color=colour, lw=1.2, label=rf"$l \leq {l}$"
+                    )
+                axis.set(xlabel=f"${symbol}$ {self.unit(power)}", ylabel=label, xlim=(0, end))
+            linear.set_ylim(bottom=0)
+            peak = density.sum(axis=0).max()
+            tail.set(yscale="log", ylim=(1e-8 * peak, 2 * peak))
+        axes[0, 1].legend(frameon=False)
+        return figure
+
+    def momenta(self, variable: str, distribution: str) -> Array:
+        """Equal steps over nearly all of a distribution."""
+        end = 1.2 * _quantile(self.curves[variable], self.curves[distribution], 0.999)
+        return (np.arange(_PLANE_POINTS) + 0.5) * end / _PLANE_POINTS
+
+    @cached_property
+    def plane(self) -> tuple[Array, Array]:
+        return self.momenta("p", "n_sub"), self.momenta("q", "n_spec")[:, None]
+
+    def contours(self, figure: Figure, axis: Any, values: Array, name: str, l: int = 0) -> None:
+        """Decades of the magnitude, so that nodes show as valleys; high waves have fewer digits."""
+        p, q = self.plane
+        top = np.ceil(2 * np.log10(np.abs(values).max())) / 2
+        levels = np.arange(top - (5 if l < 8 else 3.5), top + 0.1, 0.5)
+        height = np.log10(np.abs(values) + 10 ** (top - 12))
+        filled = axis.contourf(p, q[:, 0], height, levels, cmap="viridis", extend="min")
+        axis.contour(p, q[:, 0], height, levels, colors="white", linewidths=0.3, linestyles="solid")
+        figure.colorbar(filled, ax=axis, label=rf"$\log_{{10}}$ $|{name}|$ {self.unit(3)}")
+        axis.set(xlabel=f"$p$ {self.unit(-1)}", ylabel=f"$q$ {self.unit(-1)}", title=f"${name}$")
