@@ -18,6 +18,37 @@ HERE = Path(__file__).parent
 EXACT = {"yama-23": -24.53856914, "mt-v": -7.73658977, "mt-v inf": -7.73660119}
 
 
+def gaussian(prefix, strengths, ranges):
+    return f"{prefix}potential gaussian {prefix}strengths {strengths} {prefix}ranges {ranges} "
+
+
+FERMIONS = "-tb_particle_F_statistics fermion"
+# Options in MeV and fm, and the energy from an independent code.
+SYSTEMS = {
+    "A, B, C with masses 1, 2, 5": (
+        gaussian("-tb_pair_B_C_", "-30", "1.8")
+        + gaussian("-tb_pair_A_C_", "-50,40", "1.4,0.7")
+        + gaussian("-tb_pair_A_B_", "-45", "1.6")
+        + "-tb_particles A,B,C -tb_particle_B_mass 2 -tb_particle_C_mass 5",
+        -15.02718475,
+    ),
+    "two fermions and X at 1-": (
+        gaussian("-tb_pair_F_X_", "-45", "1.6")
+        + gaussian("-tb_pair_F_F_", "-5", "2")
+        + f"-tb_particles F,F,X {FERMIONS} -tb_particle_F_mass 10 -tb_j 1-",
+        -11.43111743,
+    ),
+    "three bosons at 2+": (
+        gaussian("-tb_", "-60,60", "2,1") + "-tb_mass 3.5 -tb_j 2+",
+        -22.81626626,
+    ),
+    "three fermions at 1+": (
+        gaussian("-tb_", "-45", "2") + f"-tb_particles F,F,F {FERMIONS} -tb_mass 4 -tb_j 1+",
+        -27.49880032,
+    ),
+}
+
+
 def script(name, ranks=0, *arguments):
     command = launched([sys.executable, str(HERE / name), *map(str, arguments)], ranks)
     return json.loads(
@@ -43,6 +74,17 @@ def startup():
         print(
             f"{options:60} {ranks or 1} rank(s) {run['seconds']:6.2f} s = "
             f"{run['ratio']:5.2f} × import ({run['import']:.2f} s) {run['bytes'] / 1e6:6.0f} MB"
+        )
+
+
+def particles():
+    """Other masses, statistics and J against a bare import"""
+    for name, (options, exact) in SYSTEMS.items():
+        run = against_import(f"{options} -tb_hbar2m 41.47")
+        print(
+            f"{name:28} {run['seconds']:6.2f} s = {run['ratio']:5.2f} × import "
+            f"({run['import']:.2f} s) {run['bytes'] / 1e6:6.0f} MB, "
+            f"off by {abs(run['E3'] - exact):.0e} MeV, estimate {run['error_estimate']:.0e}"
         )
 
 
@@ -188,7 +230,7 @@ def model():
 
 PARTS = {
     part.__name__: part
-    for part in (startup, compilation, baseline, accuracy, phases, scaling, model)
+    for part in (startup, particles, compilation, baseline, accuracy, phases, scaling, model)
 }
 
 if __name__ == "__main__":
