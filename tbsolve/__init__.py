@@ -1,4 +1,4 @@
-"""Bound states of three identical bosons from the momentum-space Faddeev equations.
+"""Bound states of three particles from the momentum-space Faddeev equations.
 
 The names in `__all__` are the public interface; every submodule is internal.
 """

@@ -6,17 +6,20 @@ import subprocess
 import sys
 
 import pytest
-from conftest import ENVIRONMENT, ROOT
+from conftest import ENVIRONMENT, ROOT, THOROUGH
 
 import tbsolve
 from tbsolve.inputs.options import collect
+
+# The mixed helium trimer takes as long as all the rest.
+SLOW = "he4,he4,he3"
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/particles.md"])
 def test_commands_run(page, tmp_path):
     (tmp_path / ".venv").symlink_to(sys.prefix)
     for name in ("options", "Makefile"):
@@ -24,6 +27,8 @@ def test_commands_run(page, tmp_path):
     # The set-up is done, and `make test` is what is running.
     script = "".join(blocks(page, "sh")).replace("make run", "make --assume-old=setup run")
     script = script.replace("make test", "")
+    if not THOROUGH:
+        script = re.sub(f".*{SLOW}.*", "", script)
     assert "tbsolve" in script
     run = subprocess.run(
         ["bash", "-ec", script],
@@ -48,6 +53,8 @@ def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "options").iterdir()), ids=lambda path: path.name)
 def test_options_files_give_the_energy_that_they_state(path):
+    if SLOW in path.read_text() and not THOROUGH:
+        pytest.skip("only with THOROUGH=1")
     options = collect(["-skip_petscrc", "-options_file", str(path)])
     result = tbsolve.solve(
         **{n.removeprefix("tb_"): o.value for n, o in options.items() if n != "skip_petscrc"}
@@ -56,8 +63,11 @@ def test_options_files_give_the_energy_that_they_state(path):
     assert result.E3 == pytest.approx(float(stated[1]), abs=10.0 ** -len(stated[2]))
 
 
-@pytest.mark.parametrize("name", ["own_potential", "cross_check", "full_interaction"])
-def test_quick_examples(name, capsys):
+@pytest.mark.parametrize(
+    "name", ["own_potential", "cross_check", "full_interaction", "cs_cs_li", "fermion_trimer"]
+)
+def test_quick_examples(name, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(ROOT / "examples" / f"{name}.py")
     assert re.search("known|published", capsys.readouterr().out)
 
