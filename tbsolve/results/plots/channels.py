@@ -70,13 +70,15 @@ class ChannelPainter(PairPainter):
         psi = component.chi * component.g0(p.points, q.points[:, None, None])
         sizes = np.linalg.norm(psi * p.measure, axis=2).T
         largest = np.argsort(-np.linalg.norm(sizes * q.measure, axis=1))
-        for n, colour in zip(largest, COLOURS, strict=False):
+        floor = sizes.max() / 10**_AMPLITUDE_DECADES
+        visible = [n for n in largest if sizes[n].max() > floor]
+        for n, colour in zip(visible, COLOURS, strict=False):
             label = _label(self.system, component.basis.channels[n])
             axis.loglog(q.points, sizes[n], ".-", color=colour, lw=1.2, ms=3, label=label)
         axis.set(
             xlabel=f"$q$ {self.unit(-1)}",
             ylabel=rf"$(\int p^2 dp\, \psi^2)^{{1/2}}$ [{self.length}$^{{3/2}}$]",
-            ylim=(sizes.max() / 10**_AMPLITUDE_DECADES, 3 * sizes.max()),
+            ylim=(floor, 3 * sizes.max()),
         )
         axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         return figure
