@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
 from tbsolve.results.plots.canvas import COLOURS, literal, new_figure
 from tbsolve.results.result import Result
 from tbsolve.system.particles import Pair
+from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
 
 # More rows than this get small markers, which would otherwise hide the curve.
@@ -36,10 +38,12 @@ class PairPainter:
             literal(result.units["length"]),
         )
         parts = zip(result.solution.state.components, result.solution.interactions, strict=True)
-        # Both are None for a pair with no force.
-        self.component, self.interaction = next(
-            (both for both in parts if both[0].basis.pair == pair), (None, None)
-        )
+        # Both stay None for a pair with no force.
+        self.component: Component | None = None
+        self.interaction: Interaction | None = None
+        for component, interaction in parts:
+            if component.basis.pair == pair:
+                self.component, self.interaction = component, interaction
 
     def unit(self, power: int) -> str:
         return f"[{self.length}]" if power == 1 else f"[{self.length}$^{{{power}}}$]"
