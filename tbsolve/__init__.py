@@ -11,13 +11,21 @@ from tbsolve.runtime.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from tbsolve.api import load, solve
-    from tbsolve.potentials.kinds import LocalPotential, NonlocalPotential, SeparablePotential
+    from tbsolve.potentials.kinds import (
+        ChannelPotential,
+        LocalPotential,
+        NonlocalChannelPotential,
+        NonlocalPotential,
+        SeparablePotential,
+    )
     from tbsolve.results.result import Result
 
 __all__ = [
+    "ChannelPotential",
     "InputError",
     "LocalPotential",
     "NoBoundState",
+    "NonlocalChannelPotential",
     "NonlocalPotential",
     "NotConverged",
     "Result",

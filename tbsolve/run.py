@@ -11,7 +11,7 @@ from typing import Any
 from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.formulations.solution import Solution
 from tbsolve.numerics.jit import announcing_compilation
-from tbsolve.observables.potential_error import potential_error
+from tbsolve.observables.potential_error import matrix_error, potential_error
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.forces import Force
 from tbsolve.problem.problem import Problem, make_problem
@@ -123,7 +123,9 @@ class Runner:
         uses_psi = settings.output or settings.observables != "none"
         try:
             outcome = ladder.solve(
-                self.wants_psi or bool(uses_psi) or any(force.table for force in problem.forces)
+                self.wants_psi
+                or bool(uses_psi)
+                or any(force.table or force.matrix for force in problem.forces)
             )
         except (NoBoundState, NotConverged) as error:
             error.facts = known()
@@ -141,7 +143,8 @@ class Runner:
             eta=float(outcome.eta),
             **known(),
             **facts.of_problem(problem, state.mesh),
-            options=settings.as_options() | {k: str(v) for k, v in self.petsc_options.items()},
+            options=problem.settings.as_options()
+            | {k: str(v) for k, v in self.petsc_options.items()},
             versions=stack.versions(),
             solution=Solution(state, tuple(force.interaction for force in forces)),
         )
@@ -168,9 +171,12 @@ class Runner:
     def _judge_tables(self, result: Result, forces: list[Force]) -> None:
         state = result.solution.state
         for force, component in zip(forces, state.components, strict=True):
+            system, name = state.mesh.system, force.pair.name
+            if force.matrix:
+                error = matrix_error(state, component, force.matrix, self.team)
+                result.potential_error = (result.potential_error or 0) + system.energy_unit * error
             if force.table:
                 error = potential_error(state, component, force.table, force.coupling, self.team)
-                system, name = state.mesh.system, force.pair.name
                 result.potential_error = (result.potential_error or 0) + system.energy_unit * error
                 named = f"{name}: " * (len(system.pairs) > 1)
                 result.table_notes += [named + note for note in force.table.notes]

@@ -41,7 +41,7 @@ def run(runner: Runner, settings: Settings) -> None:
 
     def allowance(result: Result) -> float:
         # A pinned mesh has no estimate, so it is held to -tb_rtol.
-        return result.error_estimate or settings.rtol * -result.E3
+        return result.error_estimate or problem.settings.rtol * -result.E3
 
     for a, b in combinations(results, 2):
         if abs(a.E3 - b.E3) > allowance(a) + allowance(b):

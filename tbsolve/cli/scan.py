@@ -16,8 +16,9 @@ from tbsolve.runtime.parallel import Team
 
 _LISTS = ("strengths", "inverse_ranges", "ranges")
 _NUMERIC = (
-    *_LISTS, "scale", "beta", "lambda", "hbar2m", "lmax", "state", "rtol", "np", "nq", "nx",
-    "pmax", "qmax", "energy_guess", "threads", "memory", "mass", "spin", "charge",
+    *_LISTS, "scale", "beta", "lambda", "hbar2m", "lmax", "jmax", "state", "rtol", "np", "nq",
+    "nx", "pmax", "qmax", "energy_guess", "threads", "memory", "mass", "spin", "charge", "e2",
+    "coulomb",
 )  # fmt: skip
 _NAMED = ("potential", "formulation", "kernel", "eigensolver", "j", "statistics")
 # These change only the cost or the start, which a start from the last point would hide.

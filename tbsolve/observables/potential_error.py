@@ -1,4 +1,4 @@
-"""What a table leaves open of E3, by first-order perturbation theory."""
+"""What a table or a matrix file leaves open of E3, by first-order perturbation theory."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -7,12 +7,13 @@ import numpy as np
 
 from tbsolve.formulations.state import Component, State
 from tbsolve.numerics.arrays import Array
-from tbsolve.observables.channels.expansion import expanded, with_measure
+from tbsolve.observables.channels.expansion import expanded, expectation, with_measure
 from tbsolve.observables.radii import Radii, radial_density
 from tbsolve.runtime.parallel import Team
 
 if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table
+    from tbsolve.twobody.tabulated import Reading
 
 # The density needs only two digits, so the meshes are coarse.
 _ORDER, _MOST_PANELS, _HIGHEST_WAVE = 5, 200, 24
@@ -38,6 +39,19 @@ def potential_error(
     )
     rounding = np.sqrt(np.mean([effect(curve) ** 2 for curve in table.roundings]))
     return float(_RIVAL_MARGIN * choices + _ROUNDING_MARGIN * rounding)
+
+
+def matrix_error(state: State, component: Component, reading: "Reading", team: Team) -> float:
+    """From one kind of pair, in the system's unit."""
+    basis, interaction = component.basis, reading.interaction()
+    full = expanded(state, basis.pair, team, lmax=max(int(basis.l.max()), 1))
+    # Coulomb alone acts in the others.
+    blocks = [block for block in basis.spans if block.s >= 0]
+    V = expectation(full, basis, blocks, interaction)
+    return basis.pair.copies * sum(
+        max(weight * abs(expectation(full, basis, blocks, rival) - V) for weight, rival in rivals)
+        for rivals in reading.doubts()
+    )
 
 
 def radii(rows: Array, component: Component) -> Radii:

@@ -1,8 +1,8 @@
-"""The three kinds of pair potential."""
+"""The kinds of pair potential."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,13 +38,46 @@ class NonlocalPotential:
 
 
 @dataclass(frozen=True)
+class ChannelPotential:
+    """⟨(l s) j|V(r)|(l2 s) j⟩ = function(r, l, l2, s, j), symmetric in l and l2."""
+
+    function: Callable[[Array, int, int, Any, Any], Any]
+
+
+@dataclass(frozen=True)
+class NonlocalChannelPotential:
+    """V(p, p2, l, l2, s, j), for the measure p² dp and without a factor i^(l2 - l).
+
+    For a local force it would be (2/π) ∫ r² dr j_l(pr) V(r) j_l2(p2 r).
+    """
+
+    function: Callable[[Array, Array, int, int, Any, Any], Any]
+
+
+class NucleonPotential(NamedTuple):
+    """A preset that tells nn, np and pp apart."""
+
+    of_pair: Callable[[str], ChannelPotential]
+    coulomb: Callable[[Array], Array] | None = None
+    """Between two protons, if it has a form of its own."""
+
+
+@dataclass(frozen=True)
 class YukawaSum(LocalPotential):
     """Σ V exp(-μr)/r, whose (V, μ) also give the vector form in closed form."""
 
     terms: tuple[tuple[float, float], ...]
 
 
-Potential = LocalPotential | SeparablePotential | NonlocalPotential
+Potential = (
+    LocalPotential
+    | SeparablePotential
+    | NonlocalPotential
+    | ChannelPotential
+    | NonlocalChannelPotential
+)
+# The arguments of each kind's function, by their number.
+_VARIABLES = {1: "r", 2: "l, p", 3: "l, p, p'", 5: "r, l, l2, s, j", 6: "p, p2, l, l2, s, j"}
 
 
 def call(
@@ -52,7 +85,7 @@ def call(
 ) -> Array:
     """Calls a user's function, and turns whatever is wrong with it into one message."""
     name = f"the potential function {getattr(function, '__name__', '')}".rstrip()
-    shape = np.shape(arguments[-1])
+    shape = max(map(np.shape, arguments), key=len)
     # Copies, in case the function changes its arguments in place.
     copies = [np.array(a) if isinstance(a, np.ndarray) else a for a in arguments]
     try:
@@ -68,12 +101,13 @@ def call(
         raise InputError(f"{name} must return real numbers, not {values.dtype.name}")
     if any_shape:
         shape = values.shape
+    if not values.shape and not values:  # a plain 0, for a wave in which it does not act
+        values = np.zeros(shape)
     if values.shape != shape:
         raise InputError(f"{name} returned shape {values.shape} for an argument of shape {shape}")
     if finite and not np.isfinite(values).all():
         first = np.flatnonzero(~np.isfinite(values))[0]
         place = ", ".join(f"{np.broadcast_to(a, shape).flat[first]:.6g}" for a in arguments)
         value = "NaN" if np.isnan(values.flat[first]) else "infinity"
-        variables = ("r", "l, p", "l, p, p'")[len(arguments) - 1]
-        raise InputError(f"{name} returned {value} at {variables} = {place}")
+        raise InputError(f"{name} returned {value} at {_VARIABLES[len(arguments)]} = {place}")
     return values.astype(float)

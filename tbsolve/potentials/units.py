@@ -9,6 +9,7 @@ from tbsolve.system.species import MEV_PER_U
 _CHARGE, _BOLTZMANN, _AVOGADRO = 1.602176634e-19, 1.380649e-23, 6.02214076e23
 _PLANCK, _LIGHT, _CALORIE = 6.62607015e-34, 299792458.0, 4.184
 _HBAR_C = _PLANCK * _LIGHT / (2 * pi * _CHARGE) * 1e10
+_FINE_STRUCTURE = 7.2973525693e-3
 
 ENERGIES = {
     "MeV": 1e6,
@@ -53,3 +54,8 @@ def hbar2_over_u(units: tuple[str, str]) -> float:
     """ħ²/(1 u) in these units."""
     energy, length = sizes(units, "physical masses need -tb_units")
     return _HBAR_C**2 / (1e6 * MEV_PER_U * energy * length**2)
+
+
+def elementary_charge_squared(units: tuple[str, str]) -> float:
+    energy, length = sizes(units, "charges need -tb_e2, or -tb_units")
+    return _FINE_STRUCTURE * _HBAR_C / (energy * length)

@@ -1,22 +1,30 @@
 """A pair's force, from the options that describe it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from tbsolve.errors import InputError
+from tbsolve.numerics.arrays import Array
 from tbsolve.potentials import families
-from tbsolve.potentials.kinds import LocalPotential, Potential
+from tbsolve.potentials.kinds import LocalPotential, NucleonPotential, Potential
+from tbsolve.potentials.matrix_file import MatrixFile
 from tbsolve.potentials.presets import PRESETS
 from tbsolve.potentials.script import from_script
+from tbsolve.potentials.units import sizes
 from tbsolve.problem.settings import FAMILIES, FAMILY_OPTIONS, TABLE_OPTIONS, Settings
 from tbsolve.system.channels import Cut, waves
 from tbsolve.system.particles import Pair, System
+from tbsolve.twobody.charged import Charged
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.kinds import interaction_of
 
 if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table
+    from tbsolve.twobody.tabulated import Reading
 
 
 @dataclass(frozen=True)
@@ -24,9 +32,15 @@ class Force:
     pair: Pair
     name: str
     interaction: Interaction
-    coupling: float
+    coupling: float = 1.0
     """Takes the user's V to the interaction's."""
     table: "Table | None" = None
+    matrix: "Reading | None" = None
+
+    @property
+    def short(self) -> Interaction | None:
+        """Without Coulomb."""
+        return self.interaction.short if isinstance(self.interaction, Charged) else self.interaction
 
 
 def potential_name(settings: Settings) -> str:
@@ -62,12 +76,43 @@ def pair_settings(settings: Settings, system: System) -> dict[Pair, Settings]:
 def make_force(
     settings: Settings, system: System, pair: Pair, cut: Cut, hbar2m: float, units: tuple[str, str]
 ) -> Force:
-    name, may_repel = potential_name(settings), len(system.pairs) > 1
+    name, may_repel = potential_name(settings), len(system.pairs) > 1 or bool(pair.first.charge)
     coupling = settings.scale / (system.energy_unit * pair.jacobi.pair)
+    if name == "matrix":
+        reading = _matrix(settings, pair, coupling, units)
+        return Force(pair, name, reading.interaction(), coupling, matrix=reading)
     table = _table(settings, coupling, units) if name == "table" else None
     potential = LocalPotential(table.function) if table else _potential(settings, hbar2m)
+    if isinstance(potential, NucleonPotential):
+        potential = potential.of_pair(_nucleons(name, pair))
     interaction = interaction_of(potential, coupling, list(waves(pair, cut)), may_repel)
     return Force(pair, name, interaction, coupling, table)
+
+
+def preset_coulomb(settings: Settings, pair: Pair) -> Callable[[Array], Array] | None:
+    preset = PRESETS.get(potential_name(settings))
+    potential = preset and preset.make(preset.hbar2m)
+    protons = pair.first.charge == pair.second.charge == 1
+    return potential.coulomb if protons and isinstance(potential, NucleonPotential) else None
+
+
+def _nucleons(name: str, pair: Pair) -> str:
+    """nn, np or pp"""
+    for one in (pair.first, pair.second):
+        if one.name.lower() not in ("n", "p") or (one.spin, one.statistics) != (0.5, "fermion"):
+            raise InputError(
+                f"the potential {name} acts between the nucleons n and p, fermions of spin 1/2, "
+                f"and the particle {one.name} is none"
+            )
+    return pair.name.lower().replace("-", "")
+
+
+def _matrix(settings: Settings, pair: Pair, coupling: float, units: tuple[str, str]) -> "Reading":
+    from tbsolve.twobody.tabulated import Reading  # loads SciPy
+
+    MeV, fm = np.divide(sizes(("MeV", "fm"), ""), sizes(units, "-tb_potential matrix"))
+    nucleons, file = _nucleons("matrix", pair), Path(settings.value("potential_file"))
+    return Reading(MatrixFile.read(file), nucleons, coupling * MeV * fm**3, fm)
 
 
 def _options_of(potential: str | Potential) -> set[str]:
@@ -109,7 +154,7 @@ def _table(settings: Settings, coupling: float, units: tuple[str, str]) -> "Tabl
     )
 
 
-def _potential(settings: Settings, hbar2m: float) -> Potential:
+def _potential(settings: Settings, hbar2m: float) -> Potential | NucleonPotential:
     if not isinstance(settings.potential, str):
         return settings.potential
     if settings.potential in PRESETS:

@@ -4,7 +4,7 @@ import math
 
 from tbsolve.errors import InputError
 from tbsolve.inputs.quantum import Mass, Symmetry
-from tbsolve.potentials.presets import Preset
+from tbsolve.potentials.presets import TRITON, Preset
 from tbsolve.potentials.units import hbar2_over_u
 from tbsolve.problem.settings import Settings
 from tbsolve.system.particles import Particle, System
@@ -15,7 +15,8 @@ _UNNAMED = ("A", "A", "A")
 
 def particle_names(settings: Settings, preset: Preset | None) -> tuple[str, ...]:
     """After checking that no option speaks of another particle."""
-    names = settings.particles or (preset.particles if preset else None) or _UNNAMED
+    usual = TRITON if settings.potential == "matrix" else _UNNAMED
+    names = settings.particles or (preset.particles if preset else None) or usual
     known = [name.lower() for name in names]
     for option, owners in settings.owners().items():
         for owner in owners:

@@ -1,22 +1,27 @@
 """From settings to a problem that can be solved: a checked system with its forces."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tbsolve.errors import InputError, NoBoundState
 from tbsolve.potentials.presets import PRESETS, Preset
+from tbsolve.problem.coulomb import with_coulomb
 from tbsolve.problem.forces import Force, make_force, pair_settings, potential_name
 from tbsolve.problem.particles import make_system, particle_names
 from tbsolve.problem.settings import Settings
 from tbsolve.system.channels import Basis, Cut, waves
 from tbsolve.system.particles import Pair, System
 from tbsolve.system.recoupling import links
-from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.charged import Charged
 from tbsolve.twobody.separable import SeparableInteraction
 
 # Where all waves are wanted, the forces are surveyed in these.
 _SURVEYED = Cut(12)
+_DEFAULT_JMAX = 6
+# Many channels, or a tail without end, make further digits costly; the forces do not have them.
+_NUCLEAR_RTOL = 1e-5
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,11 @@ class Problem:
     def hard_core(self) -> bool:
         return any(force.interaction.hard_core for force in self.forces)
 
+    @property
+    def highest_j(self) -> float:
+        """Up to which the forces are known."""
+        return _highest_j(self.forces)
+
     def force(self, pair: Pair) -> Force:
         return next(force for force in self.forces if force.pair == pair)
 
@@ -62,7 +72,7 @@ class Problem:
 
     def objection(self, formulation: str) -> str | None:
         interactions = [force.interaction for force in self.forces]
-        local = all(isinstance(force, LocalInteraction) for force in interactions)
+        local = all(force.is_radial for force in interactions)
         if self.cut is None and formulation != "2d" and not local:
             return "-tb_lmax inf needs a local potential, or -tb_formulation 2d"
         if formulation == "1d" and not all(
@@ -80,12 +90,14 @@ def make_problem(settings: Settings) -> Problem:
     units = settings.units or (preset.units if preset else ("MeV", "fm"))
     system, hbar2m = make_system(settings, particle_names(settings, preset), preset, units)
     cut, of_pair = _cut(settings, system), pair_settings(settings, system)
-    forces = []
+    surveyed, forces = _surveyed(cut, settings), []
     for pair, own in of_pair.items():
         # A force that vanishes is as good as none.
         with suppress(NoBoundState):
-            if own.potential != "none" and any(waves(pair, cut or _SURVEYED)):
-                forces.append(make_force(own, system, pair, cut or _SURVEYED, hbar2m, units))
+            if own.potential != "none" and any(waves(pair, surveyed)):
+                forces.append(make_force(own, system, pair, surveyed, hbar2m, units))
+    forces = with_coulomb(forces, of_pair, system, units)
+    settings, cut = _defaults_for(forces, settings, cut)
     if not any(force.interaction.attracts for force in forces):
         raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
     separable = all(isinstance(force.interaction, SeparableInteraction) for force in forces)
@@ -118,6 +130,8 @@ def _preset(settings: Settings) -> Preset | None:
 
 def _cut(settings: Settings, system: System) -> Cut | None:
     cut = None if math.isinf(settings.lmax) else Cut(int(settings.lmax))
+    if settings.jmax is not None:
+        cut = Cut(cut.lmax if cut and "lmax" in settings.given else None, settings.jmax)
     if settings.lmax % 2 == 1 and not any(w.l % 2 for p in system.pairs for w in waves(p, Cut(1))):
         raise InputError(
             f"-tb_lmax {settings.lmax}: needs an even number, as there are no odd waves"
@@ -127,6 +141,36 @@ def _cut(settings: Settings, system: System) -> Cut | None:
         return any(Basis.of(system, pair, cut).channels for pair in system.pairs)
 
     if not has_channels(cut or _SURVEYED):
-        remedy = "; raise -tb_lmax" * has_channels(_SURVEYED)
+        remedy = f"; raise -tb_{'l' if settings.jmax is None else 'j'}max" * has_channels(_SURVEYED)
         raise InputError(f"these particles have no channel with J = {system.label}{remedy}")
     return cut
+
+
+def _highest_j(forces: Sequence[Force]) -> float:
+    return min((force.matrix.file.jmax for force in forces if force.matrix), default=math.inf)
+
+
+def _surveyed(cut: Cut | None, settings: Settings) -> Cut:
+    """A force that depends on j need not be defined above the default jmax."""
+    cut = cut or _SURVEYED
+    return cut._replace(jmax=_DEFAULT_JMAX) if settings.jmax is None else cut
+
+
+def _defaults_for(
+    forces: Sequence[Force], settings: Settings, cut: Cut | None
+) -> tuple[Settings, Cut | None]:
+    """The accuracy and the cut that suit these forces, unless they were given."""
+    known = _surveyed(cut, settings)
+    if settings.jmax is None:
+        known = known._replace(jmax=min(_DEFAULT_JMAX, _highest_j(forces)))
+    acting = [(force.interaction, list(waves(force.pair, known))) for force in forces]
+    if cut is None and _highest_j(forces) < math.inf:
+        raise InputError("a matrix file ends at some j, so it cannot give -tb_lmax inf")
+    by_j = _highest_j(forces) < math.inf or any(V.depends_on_j(own) for V, own in acting)
+    if cut and settings.jmax is None and by_j:
+        cut = Cut(cut.lmax if "lmax" in settings.given else None, known.jmax)
+        settings = replace(settings, jmax=known.jmax)
+    costly = any(isinstance(V, Charged) or V.couples(own) for V, own in acting)
+    if costly and "rtol" not in settings.given:
+        settings = replace(settings, rtol=_NUCLEAR_RTOL)
+    return settings, cut

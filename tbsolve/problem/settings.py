@@ -18,6 +18,7 @@ FAMILIES = {
     "yukawa": ("strengths", "inverse_ranges"),
     "gaussian": ("strengths", "ranges"),
     "table": ("potential_file",),
+    "matrix": ("potential_file",),
     "python": ("potential_function",),
     "none": (),
 }
@@ -28,7 +29,7 @@ FAMILY_OPTIONS = (
     *TABLE_OPTIONS,
 )
 # What -tb_pair_A_B_ and -tb_particle_A_ may be followed by.
-_OF_PAIR = ("potential", "scale", *FAMILY_OPTIONS)
+_OF_PAIR = ("potential", "scale", "coulomb", *FAMILY_OPTIONS)
 _OF_PARTICLE: dict[str, tuple[values.Parser, str, str]] = {
     "mass": (quantum.mass, "M", "in units of m, or as 4.0026u or 938.92MeV, or inf"),
     "spin": (quantum.half_integer(quantum.HIGHEST_SPIN), "S", "0, 1/2, 1, ..., up to 5/2"),
@@ -61,6 +62,15 @@ def _potential(value: Any) -> str | Potential:
     return LocalPotential(value) if callable(value) else choice(*PRESETS, *FAMILIES)(value)
 
 
+def _coulomb(value: Any) -> str | float:
+    if str(value).lower() in ("point", "none"):
+        return str(value).lower()
+    try:
+        return positive(value)
+    except ValueError:
+        raise ValueError("must be point, none or a positive inverse length") from None
+
+
 def _columns(value: Any) -> tuple[int, ...]:
     columns = several(integer(1, 100_000), 2)(value)
     if columns[0] == columns[1]:
@@ -88,7 +98,9 @@ class Settings:
     ranges: tuple[float, ...] | None = _option(
         several(positive), "b1,b2,...", "gaussian: sum of V exp(-(r/b)^2)"
     )
-    potential_file: str | None = _option(path, "FILE", "table: columns r and V(r)")
+    potential_file: str | None = _option(
+        path, "FILE", "table: columns r and V(r); matrix: NuHamil's binary file"
+    )
     table_columns: tuple[int, int] | None = _option(
         _columns, "I,J", "table: the columns of r and V, from 1"
     )
@@ -98,12 +110,18 @@ class Settings:
     table_asymptote: float | None = _option(
         number, "X", "table: subtracted from V, in the file's units"
     )
-    potential_function: str | None = _option(path, "FILE.py:NAME", "python: V(r) on an array")
+    potential_function: str | None = _option(
+        path, "FILE.py:NAME", "python: V(r) on an array, or a potential object"
+    )
     hbar2m: float | None = _option(positive, "X", "hbar^2/m; a family requires it")
     units: tuple[str, str] | None = _option(
         several(values.text, 2), "E,L", "labels of the units; the preset's, else MeV,fm"
     )
     scale: float = _option(number, "X", "multiplies the potential", 1.0)
+    coulomb: str | float | None = _option(
+        _coulomb, "point|none|B", "between charges: e^2/r, nothing, or e^2 erf(B r)/r"
+    )
+    e2: float | None = _option(positive, "X", "e^2; by default from the units")
     particles: tuple[str, ...] | None = _option(
         quantum.names, "A,A,B", "equal names are identical; by default three bosons"
     )
@@ -118,9 +136,15 @@ class Settings:
     lmax: float = _option(
         values.integer_or_inf(128), "N|inf", "highest partial wave of a pair, up to 128", 12
     )
+    jmax: float | None = _option(
+        quantum.half_integer(128), "N", "highest j of a pair; 6 for a force that depends on j"
+    )
     state: int = _option(integer(0, 50), "N", "0 is the ground state, up to 50", 0)
     rtol: float = _option(
-        values.between(1e-13, 0.1), "X", "relative accuracy of E3, 1e-13 to 0.1", 1e-7
+        values.between(1e-13, 0.1),
+        "X",
+        "relative accuracy of E3; 1e-5 for tensor forces, charges",
+        1e-7,
     )
     np: int | None = _option(integer(6, 100_000), "N", "pins the points in p, 6 to 100000")
     nq: int | None = _option(integer(1, 100_000), "N", "pins the points in q, 1 to 100000")
@@ -210,6 +234,8 @@ class Settings:
         names = [*OPTIONS, *dict(self.scoped)]
         if self.particles and "potential" not in self.given:
             names.remove("potential")
+        if self.jmax is not None and "lmax" not in self.given:
+            names.remove("lmax")
         return {f"tb_{n}": typed(self.value(n)) for n in names if self.value(n) is not None}
 
     @property
@@ -269,6 +295,9 @@ def describe_options() -> list[tuple[str, str]]:
                 (f"-tb_particle_A_{key} {row[1]}", row[2]) for key, row in _OF_PARTICLE.items()
             ]
             rows.append(
-                ("-tb_pair_A_B_potential NAME", "one pair's; likewise its options and scale")
+                (
+                    "-tb_pair_A_B_potential NAME",
+                    "one pair's; likewise its options, scale and coulomb",
+                )
             )
     return rows

@@ -7,10 +7,15 @@ from tbsolve.formulations.mesh import Mesh
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
 from tbsolve.system.particles import Pair
+from tbsolve.twobody.charged import Charged
 
 
 def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def _whole(value: float) -> float:
+    return value if value % 1 else int(value)
 
 
 def _of_pair(problem: Problem, dimers: Dimers, pair: Pair) -> dict[str, Any]:
@@ -29,15 +34,23 @@ def _of_pair(problem: Problem, dimers: Dimers, pair: Pair) -> dict[str, Any]:
 
 def of_dimers(problem: Problem, dimers: Dimers) -> dict[str, Any]:
     """The pair with the lowest threshold also stands at the top level."""
-    pairs = {pair.name: {"potential": name} for pair, name in problem.names.items()}
+    pairs: dict[str, dict[str, Any]] = {
+        pair.name: {"potential": name} for pair, name in problem.names.items()
+    }
     for pair, dimer in dimers.of_pair.items():
         undefined = ("scattering_length", "effective_range") * math.isnan(dimer.scattering_length)
         found = _of_pair(problem, dimers, pair)
         pairs[pair.name] |= {key: value for key, value in found.items() if key not in undefined}
+        if dimer.energy:
+            shares = zip(dimer.block.ls, dimer.shares, strict=True)
+            pairs[pair.name]["dimer_weights"] = {str(l): 100 * share for l, share in shares}
+        if isinstance(problem.force(pair).interaction, Charged):
+            pairs[pair.name]["coulomb"] = True
     return _of_pair(problem, dimers, dimers.lowest) | {"pairs": pairs}
 
 
 def of_problem(problem: Problem, mesh: Mesh) -> dict[str, Any]:
+    cut = problem.cut
     return {
         "potential": problem.name,
         "units": dict(zip(("energy", "length"), problem.units, strict=True)),
@@ -45,7 +58,8 @@ def of_problem(problem: Problem, mesh: Mesh) -> dict[str, Any]:
         **problem.system.description(),
         "formulation": problem.formulation,
         "kernel": problem.settings.kernel,
-        "lmax": "inf" if problem.cut is None else problem.cut.lmax,
+        "lmax": "inf" if cut is None else mesh.lmax if cut.lmax is None else cut.lmax,
+        "jmax": None if cut is None or cut.jmax is None else _whole(cut.jmax),
         "state": problem.settings.state,
         "mesh": {
             "np": mesh.np,

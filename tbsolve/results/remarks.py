@@ -1,6 +1,7 @@
 """Notes and warnings about a problem before its solve, and about the result after it."""
 
 from tbsolve.problem.problem import Problem
+from tbsolve.results.report import cut_in_words
 from tbsolve.results.result import Result
 from tbsolve.runtime.console import Console
 from tbsolve.twobody.local import LocalInteraction
@@ -11,7 +12,7 @@ _NOTABLE_NORM_ERROR = 1e-3
 
 
 def on_problem(problem: Problem, console: Console) -> None:
-    for interaction in (force.interaction for force in problem.forces):
+    for interaction in (force.short for force in problem.forces):
         if not isinstance(interaction, LocalInteraction):
             continue
         if r := interaction.jump():
@@ -28,11 +29,14 @@ def on_problem(problem: Problem, console: Console) -> None:
 
 def on_result(result: Result, problem: Problem, console: Console) -> None:
     unit, beyond, of_table = result.units["energy"], result.lmax_error, result.potential_error
+    cut = cut_in_words(result)
     if beyond and beyond > max(result.error_estimate or 0, _NOTABLE_SHARE * abs(result.E3)):
         console.warn(
-            f"the waves above lmax = {result.lmax} would change E3 by about {beyond:.1e} {unit}; "
-            "raise -tb_lmax"
+            f"the waves above {cut} would change E3 by about {beyond:.1e} {unit}; raise "
+            + " and ".join(f"-tb_{limit[:4]}" for limit in cut.split(", "))
         )
+    if beyond is None and result.jmax == problem.highest_j:
+        console.warn(f"the matrix file ends at j = {result.jmax}; higher waves are left out")
     if of_table and of_table > problem.settings.rtol * abs(result.E3):
         console.warn(
             f"the table fixes E3 only to ± {of_table:.1e} {unit}, which is more than -tb_rtol "

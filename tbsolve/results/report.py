@@ -10,6 +10,7 @@ from tbsolve.system.particles import Particle, System, half_integer
 
 # The summary lists this many channels of each pair; the JSON has them all.
 _CHANNELS = 4
+_LETTERS = {"2": "D", "3": "F", "4": "G"}
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -65,7 +66,7 @@ def summary(result: Result) -> str:
         "system": [in_words(system, result.hbar2m)],
         "potential": [
             f"{result.potential}{'' if scale == 1 else f' × {scale}'}, "
-            f"ħ²/m = {result.hbar2m:.10g} {energy} {length}², lmax = {result.lmax}"
+            f"ħ²/m = {result.hbar2m:.10g} {energy} {length}², {cut_in_words(result)}"
         ],
         "table": result.table_notes,
         "method": [
@@ -90,6 +91,13 @@ def summary(result: Result) -> str:
     return f"{text}\n\n{_observables(result, system)}" if result.momentum else text
 
 
+def cut_in_words(result: Result) -> str:
+    """The limits on the pairs' waves. A jmax alone implies the highest l, which goes unsaid."""
+    implied = result.jmax is not None and "tb_lmax" not in result.options
+    limits = {"lmax": None if implied else result.lmax, "jmax": result.jmax}
+    return ", ".join(f"{name} = {limit}" for name, limit in limits.items() if limit is not None)
+
+
 def in_words(system: System, hbar2m: float) -> str:
     """As in: two identical fermions F (mass 10) and X (mass 1); J = 1-"""
 
@@ -112,10 +120,11 @@ def _energy(result: Result) -> list[str]:
         lines[0] += "  (NOT CONVERGED)"
     elif result.error_estimate is None:
         lines[0] += "  (pinned mesh: no error estimate)"
+    cut = "lmax" if result.jmax is None else "jmax"
     if result.lmax_error:
-        lines.append(f"± {result.lmax_error:.1e} {unit} from the waves above lmax (lmax_error)")
+        lines.append(f"± {result.lmax_error:.1e} {unit} from the waves above {cut} (lmax_error)")
     elif result.lmax_error is None and result.converged and result.lmax != "inf":
-        lines.append("what the waves above lmax would change is not known")
+        lines.append(f"what the waves above {cut} would change is not known")
     if result.potential_error is not None:
         lines.append(f"± {result.potential_error:.1e} {unit} from the table (potential_error)")
     return lines
@@ -131,8 +140,14 @@ def _two_body(result: Result, system: System) -> list[str]:
             for key, digits in (("scattering_length", 7), ("effective_range", 6))
             if key in pair
         ]
+        if parts and any(
+            other.get("coulomb") for other in ([pair] if name else result.pairs.values())
+        ):
+            parts[-1] += " (without Coulomb)"
         if name and pair.get("E2"):
-            parts.insert(0, f"dimer {held(pair['E2'], errors['E2'], 9)} {energy}")
+            higher = list(pair.get("dimer_weights", {}).items())[1:]
+            waves = "".join(f" ({_LETTERS.get(l, f'l = {l}')} state {w:.4g} %)" for l, w in higher)
+            parts.insert(0, f"dimer {held(pair['E2'], errors['E2'], 9)} {energy}{waves}")
         nothing = "no dimer" if "E2" in pair else "no force"
         lines.append(f"{name}: " * bool(name) + (", ".join(parts) or nothing))
     return lines

@@ -55,6 +55,7 @@ class Result:
     solution: Solution = field(repr=False, compare=False)
     """Internal: the state on its mesh, and the forces."""
     pairs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    jmax: float | None = None
     lmax_error: float | None = None
     two_body_errors: dict[str, float | None] | None = None
     potential_error: float | None = None

@@ -1,4 +1,4 @@
-"""What the waves above lmax would change in the energy.
+"""What the waves above lmax or jmax would change in the energy.
 
 First order in V fails for a hard core, so the equation is solved again with more waves. The
 difference between two solves on one mesh needs no fine mesh.
@@ -27,24 +27,27 @@ _FINEST_LEVEL = 4
 _FLOOR = 1 / 30
 
 
-def higher(cut: Cut) -> Cut:
+def higher(cut: Cut, highest_j: float) -> Cut:
     """Even where the waves' shares fall only as a power, these hold most of what is missing."""
     lmax, jmax = cut
     return Cut(
-        None if lmax is None else lmax + max(8, lmax // 4 * 2), None if jmax is None else jmax + 4
+        None if lmax is None else lmax + max(8, lmax // 4 * 2),
+        None if jmax is None else min(jmax + 4, highest_j),
     )
 
 
 def lmax_error(assembler: Assembler, state: State, distance: float) -> float | None:
-    """None if the solve with more waves fails."""
+    """None if the force is not known in more waves, or the solve with them fails."""
     problem, team = assembler.problem, assembler.team
     if problem.cut is None:
         return 0.0
+    if problem.cut.jmax == problem.highest_j:
+        return None
     wider = replace(
         problem,
         settings=replace(problem.settings, kernel="t"),
         formulation="1d" if problem.formulation == "1d" else "2d",
-        cut=higher(problem.cut),
+        cut=higher(problem.cut, problem.highest_j),
     )
     first = max(int(problem.hard_core), min(state.mesh.lmax // 12, _FINEST_LEVEL))
     try:

@@ -25,6 +25,10 @@ _WIDTHS = 6.0
 _FAR, _NEGLIGIBLE = 15.0, 1e-6
 
 
+def ceiling_on(level: int) -> float:
+    return float(min(_FIRST_CEILING * _CEILING_GROWTH**level, _HIGHEST_CEILING))
+
+
 @dataclass(frozen=True)
 class Core:
     """The inside of an opaque wall.
@@ -35,6 +39,8 @@ class Core:
 
     radius: float
     height: float
+    summit: float
+    """V is held constant below it."""
     softness: Panels
     """height/V, which stays bounded."""
     turnover: float | None
@@ -50,11 +56,15 @@ class Core:
             np.unique([0, summit, extent.core]),
             1e-9 * extent.core,
         )
-        return cls(extent.core, height, softness, summit if extent.turns_over else None)
+        return cls(extent.core, height, summit, softness, summit if extent.turns_over else None)
+
+    def capped(self, V: Array, ceiling: float) -> Array:
+        """As `restored` does to the wall, for any other function."""
+        return V / (1 + np.maximum(np.abs(V) / self.height - 1, 0) / ceiling)
 
     def restored(self, flat: Panels, level: int) -> Panels:
         """r·V with the wall rising smoothly to this level's ceiling."""
-        ceiling = min(_FIRST_CEILING * _CEILING_GROWTH**level, _HIGHEST_CEILING)
+        ceiling = ceiling_on(level)
 
         def rV(r: Array) -> Array:
             softness = np.maximum(self.softness(np.minimum(r, self.radius)), 0)
@@ -95,10 +105,19 @@ class Fade:
         first, radius = np.interp(_FIRST_DEPTH + _DEPTH_GROWTH * np.array([0, level]), depth, r)
         return cls(float(radius), float(radius - r[0]) / _WIDTHS, float(first) / 4)
 
-    def applied(self, rV: Panels) -> Panels:
+    @classmethod
+    def after(cls, start: float, kappa: float, level: int) -> "Fade":
+        """For a state that decays as exp(-κr) from the radius `start` on."""
+        length = (_FIRST_DEPTH + _DEPTH_GROWTH * level) / kappa
+        return cls(start + length, length / _WIDTHS, start)
+
+    def factor(self, r: Array) -> Array:
+        return np.vectorize(erfc, otypes=[float])((r - self.radius) / self.width) / 2
+
+    def edges(self, edges: Array) -> Array:
+        """Panels that also suit the factor, and end with it."""
         steps = self.radius + self.width * np.arange(-_WIDTHS, _WIDTHS + 1, 2)
-        edges = np.union1d(rV.edges[rV.edges < steps[-1]], steps[steps > self.width])
-        factor = np.vectorize(erfc, otypes=[float])
-        return fit_panels(
-            lambda r: rV(r) * factor((r - self.radius) / self.width) / 2, edges, np.inf
-        )
+        return np.union1d(edges[edges < steps[-1]], steps[steps > self.width])
+
+    def applied(self, rV: Panels) -> Panels:
+        return fit_panels(lambda r: rV(r) * self.factor(r), self.edges(rV.edges), np.inf)

@@ -1,7 +1,7 @@
 """The two-body facts of a potential, each with its own error."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, nan, sqrt
 
 import numpy as np
@@ -12,11 +12,11 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import ORDER, Panels
 from tbsolve.numerics.quadrature import gauss_panels
 from tbsolve.system.channels import Block
-from tbsolve.twobody.interaction import Interaction, waves_of
+from tbsolve.twobody.charged import Charged
+from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.radial import GroundState, Value, ZeroEnergy, with_barrier
 from tbsolve.twobody.roughness import unresolved_energy
-from tbsolve.twobody.separable import MomentumInteraction
 from tbsolve.twobody.spectrum import diagonalised, lowest_level
 
 # A scattering length above this many ranges cannot be told from infinity.
@@ -26,6 +26,10 @@ _STEP = 0.085
 _TOP = 1e5
 # What rounding leaves in 1/a, in inverse ranges; a break is located only so well.
 _ROUNDING, _AT_BREAKS = 1e-13, 3e-10
+# A mesh this much coarser picks the blocks that have more than this share of a binding force.
+_SCREENING, _NEARLY_BOUND = 3.0, 0.3
+# Coulomb fades as on this level of the solver, where a dimer's density is below rounding.
+_DIMER_FADE = 9
 _UNDEFINED = Value(nan, nan)
 
 
@@ -44,6 +48,8 @@ class Dimer:
     """The share of a pair's kinetic energy above each of `momenta`."""
     shape: Panels | None = None
     """For a local potential, u(r) of the dimer, or else at zero energy."""
+    shares: tuple[float, ...] = (1.0,)
+    """Of the block's waves in the dimer."""
 
     @property
     def threshold(self) -> float:
@@ -56,7 +62,7 @@ class Dimer:
     @property
     def spread(self) -> float:
         """The dimer's Δr/⟨r⟩. The smaller it is, the more partial waves a trimer needs."""
-        if self.energy is None or self.shape is None:
+        if self.energy is None or self.shape is None or self.block.s >= 0:
             return 1.0
         r, w = gauss_panels(self.shape.edges, ORDER)
         density = w * self.shape(r) ** 2
@@ -64,18 +70,19 @@ class Dimer:
 
     def roughness(self, interaction: Interaction, grid: Grid, kappa: float) -> float | None:
         """The typical erratic error on this grid for a trimer with the binding momentum kappa."""
-        if isinstance(interaction, MomentumInteraction):
-            return None if interaction.breaks else 0.0
-        assert isinstance(interaction, LocalInteraction) and self.shape
-        size = 2 / interaction.momentum + 1 / kappa
-        return unresolved_energy(interaction.rV, self.shape, size, grid)
+        if interaction.breaks:
+            return None
+        size, shape = 2 / interaction.momentum + 1 / kappa, self.shape
+        parts = interaction.radial_parts()
+        return max((unresolved_energy(rV, shape, size, grid) for rV in parts if shape), default=0)
 
 
 def solve_dimer(interaction: Interaction, blocks: Sequence[Block]) -> Dimer:
-    """The lowest level in these blocks; the scattering parameters are the first block's."""
+    """The lowest level in these blocks, and the scattering of the most attractive s wave."""
     if isinstance(interaction, LocalInteraction):
         return _local_dimer(interaction, blocks[0])
-    assert isinstance(interaction, MomentumInteraction)
+    if isinstance(interaction, Charged):
+        return _charged_dimer(interaction, blocks)
     return _momentum_dimer(interaction, blocks)
 
 
@@ -95,7 +102,7 @@ def _local_dimer(interaction: LocalInteraction, block: Block) -> Dimer:
         ground = GroundState(rV, reach, inverse_a.value if shallow else 1 / reach)
         energy, shape = ground.energy, ground.shape()
     felt = interaction.felt(-energy.value) if energy.value else interaction
-    tail = _tail(felt, _mesh(felt, 0.1 * felt.momentum), block, energy.value)
+    tail = _tail(felt, _mesh(felt, 0.1 * felt.momentum), [block], energy.value)
     errors = (energy.error, a.error, r_eff.error)
     return Dimer(energy.value or None, block, a.value, r_eff.value, errors, *tail, shape)
 
@@ -112,26 +119,61 @@ def _mesh(interaction: Interaction, soft: float, coarseness: float = 1.0) -> Gri
     return Grid(0, soft, top, interaction.stretch, interaction.knee).with_step(_STEP * coarseness)
 
 
-def _momentum_dimer(interaction: MomentumInteraction, blocks: Sequence[Block]) -> Dimer:
-    """The errors are the changes from a coarser and shorter mesh."""
-    k = interaction.momentum
+def _charged_dimer(charged: Charged, blocks: Sequence[Block]) -> Dimer:
+    """The scattering parameters are those without Coulomb."""
+    own = charged.own_blocks(blocks)
+    plain = solve_dimer(charged.short, own) if charged.short and own else None
+    distance = (min(charged.strength, 0) / 2) ** 2 - (plain.threshold if plain else 0)
+    felt = charged.felt(distance or charged.momentum**2)
+    tail = _tail(felt, _mesh(felt, 0.1 * felt.momentum), [plain.block if plain else blocks[0]], 0)
+    dimer = Dimer(None, blocks[0], nan, nan, (0, nan, nan), *tail)
+    dimer = replace(plain, energy=None, momenta=tail[0], tail=tail[1]) if plain else dimer
+    while distance:
+        found = _momentum_dimer(charged.felt(distance, _DIMER_FADE), blocks, sqrt(distance))
+        if not found.energy:
+            break
+        if -found.energy > distance / 2:
+            errors = (found.errors[0], *dimer.errors[1:])
+            dimer = replace(dimer, energy=found.energy, errors=errors, shares=found.shares)
+            return replace(dimer, block=found.block)
+        distance = -found.energy
+    return dimer
 
-    def facts(soft: float, coarseness: float, blocks: Sequence[Block]) -> Array:
+
+def _candidates(interaction: Interaction, blocks: Sequence[Block]) -> list[Block]:
+    """The lowest wave that attracts most, then the others that are not far from binding."""
+    lowest = [block for block in blocks if block.ls[0] == blocks[0].ls[0]]
+    if len(blocks) == 1:
+        return lowest
+    rule = interaction.rule(_mesh(interaction, 0.05 * interaction.momentum, _SCREENING))
+    pulls = {
+        block: _pull(V, rule.points)
+        for block, V in zip(blocks, interaction.blocks(rule, blocks), strict=True)
+    }
+    first = max(lowest, key=pulls.__getitem__)
+    return [first, *(block for block in blocks if block != first and pulls[block] > _NEARLY_BOUND)]
+
+
+def _momentum_dimer(interaction: Interaction, blocks: Sequence[Block], kappa: float = inf) -> Dimer:
+    """The errors are the changes from a coarser and shorter mesh. `kappa` is a guess."""
+    k, candidates = interaction.momentum, _candidates(interaction, blocks)
+
+    def facts(soft: float, coarseness: float, blocks: Sequence[Block]) -> tuple[Array, list[Array]]:
         grid = _mesh(interaction, soft, coarseness)
         rule = interaction.rule(grid)
-        V = interaction.matrices(rule, waves_of(blocks))
-        levels = [_bound_level(block, rule.points, soft * grid.top) for block in V]
+        V = [interaction.blocks(rule, [block])[0] for block in blocks]
+        levels, shares = zip(*(_bound_level(b, rule.points, k * k) for b in V), strict=True)
         low = (nan, nan) if blocks[0].ls[0] else _low_energy_parameters(rule, V[0], grid.top)
-        return np.array([*low, *levels])
+        return np.array([*low, *levels]), list(shares)
 
-    soft = 0.01 * k
-    fine = facts(soft, 1, blocks)
+    soft = min(0.01 * k, 0.3 * kappa)
+    fine, shares = facts(soft, 1, candidates)
     if k / _UNITARY < fine[0] < 3 * soft:
         soft = 0.3 * fine[0]
-        fine = facts(soft, 1, blocks)
+        fine, shares = facts(soft, 1, candidates)
     deepest = int(fine[2:].argmin())
     # A slope at p = 0, which the rules do not expect, shows in a change of their first points.
-    coarse = facts(3 * soft, 1.4, sorted({blocks[0], blocks[deepest]}))
+    coarse = facts(3 * soft, 1.4, [candidates[n] for n in sorted({0, deepest})])[0]
     energy, rounding = float(fine[2 + deepest]), _AT_BREAKS if interaction.breaks else _ROUNDING
     a = _length(Value(fine[0], abs(fine[0] - coarse[0]) + rounding * k), k)
     # At infinite a the mesh was not adapted, and its level near 0 is a rounding error.
@@ -142,58 +184,82 @@ def _momentum_dimer(interaction: MomentumInteraction, blocks: Sequence[Block]) -
         abs(fine[1] - coarse[1]) + 1e4 * _ROUNDING / k,
     )
     acting = next((block for block in blocks if interaction.acts_in([block])), blocks[0])
-    tail = _tail(interaction, _mesh(interaction, soft), acting, energy)
-    return Dimer(energy if bound else None, blocks[deepest], a.value, float(fine[1]), errors, *tail)
+    lowest = [block for block in blocks if block.ls[0] == acting.ls[0]]
+    tail = _tail(interaction, _mesh(interaction, max(soft, k / 10)), lowest, energy)
+    parts = interaction.radial_parts()
+    return Dimer(
+        energy if bound else None,
+        candidates[deepest],
+        a.value,
+        float(fine[1]),
+        errors,
+        *tail,
+        ZeroEnergy(parts[0], 1 / k).shape() if parts else None,
+        tuple(shares[deepest].tolist()),
+    )
 
 
-def _bound_level(V: Array, p: Array, shift: float) -> float:
-    """The lowest level, or 0 if none is bound."""
-    if np.linalg.eigvalsh(V / np.outer(p, p))[0] > -1:
-        return 0.0
+def _pull(V: Array, p: Array) -> float:
+    """The factor by which the attraction exceeds what just binds."""
+    p = np.resize(p, len(V))
+    return -float(np.linalg.eigvalsh(V / np.outer(p, p))[0])
+
+
+def _bound_level(V: Array, p: Array, shift: float) -> tuple[float, Array]:
+    """The lowest level, or 0 if none is bound, and the share of each wave in it."""
+    if _pull(V, p) < 1:
+        return 0.0, np.ones(1)
     for _ in range(8):
-        energy = lowest_level(diagonalised(V, p, shift)[0], shift)
+        mu, vectors = diagonalised(V, np.resize(p, len(V)), shift)
+        energy = lowest_level(mu, shift)
         if shift < 1e3 * abs(energy) < 1e3 * shift:
             break
         shift = max(10 * abs(energy), 1e-12 * shift)
-    return min(energy, 0.0)
+    vector = vectors[:, np.abs(mu * (energy + shift) - 1).argmin()]
+    return min(energy, 0.0), np.sum(vector.reshape(-1, len(p)) ** 2, axis=1)
 
 
 def _scattered(p: Array, V: Array, energy: float, incoming: Array) -> Array:
-    """t applied to a vector, from the Lippmann–Schwinger equation t = V + V G0 t."""
-    d = np.sqrt(p**2 - energy)
-    return d * np.linalg.solve(np.eye(len(d)) + V / np.outer(d, d), V @ incoming / d)
+    """t applied to a vector in the first wave, as [wave, p], from t = V + V G0 t."""
+    d = np.resize(np.sqrt(p**2 - energy), len(V))
+    t = d * np.linalg.solve(np.eye(len(d)) + V / np.outer(d, d), V[:, : len(p)] @ incoming / d)
+    return t.reshape(-1, len(p))
 
 
 def _half_shell(rule: Grid | BrokenRule, V: Array, energy: float) -> Array:
-    """t(p, 0; E)"""
+    """t_l0(p, 0; E)"""
     return _scattered(rule.points, V, energy, rule.at_zero() / rule.measure) / rule.measure
 
 
 def _low_energy_parameters(rule: Grid | BrokenRule, V: Array, top: float) -> tuple[float, float]:
-    """1/a with a = (π/2) t(0, 0; 0), and with f = t(p, 0; 0)/t(0, 0; 0) ≈ 1 + f₂p² Bethe's
+    """1/a with a = (π/2) t(0, 0; 0), and with f_l = t_l0(p, 0; 0)/t(0, 0; 0), f_0 ≈ 1 + c p²,
 
-    r_eff = (4/π) ∫ dp (1 - f²)/p² + 4 f₂/a.
+    r_eff = (4/π) ∫ dp (1 - Σ f_l²)/p² + 4 c/a,    which is Bethe's formula.
     """
     p, at_zero = rule.points, rule.at_zero()
     try:
         t = _half_shell(rule, V, 0.0)
     except np.linalg.LinAlgError:  # exactly at unitarity
         t = _half_shell(rule, V * (1 - 1e-14), 0.0)
-    inverse_a = float(2 / np.pi / (at_zero @ t))
-    f = t / (at_zero @ t)
-    f2 = at_zero @ ((f - 1) / p**2)
-    integral = rule.weights @ ((1 - f**2) / p**2) + 1 / top
-    return inverse_a, float(4 / np.pi * integral + 4 * f2 * inverse_a)
+    inverse_a = float(2 / np.pi / (at_zero @ t[0]))
+    f = t / (at_zero @ t[0])
+    c = at_zero @ ((f[0] - 1) / p**2)
+    integral = rule.weights @ ((1 - np.sum(f**2, axis=0)) / p**2) + 1 / top
+    return inverse_a, float(4 / np.pi * integral + 4 * c * inverse_a)
 
 
 def _tail(
-    interaction: Interaction, grid: Grid, block: Block, dimer_energy: float
+    interaction: Interaction, grid: Grid, blocks: Sequence[Block], dimer_energy: float
 ) -> tuple[Array, Array]:
-    """The momenta, and the share of the kinetic energy above each when a slow pair scatters."""
-    k, p, l = interaction.momentum, grid.points, block.ls[0]
-    energy = 1.5 * dimer_energy - 0.1 * k**2
+    """The momenta, and the share of the kinetic energy above each when a slow pair scatters.
+
+    The blocks have the same lowest l, and the largest share counts.
+    """
+    k, p, l = interaction.momentum, grid.points, blocks[0].ls[0]
+    energy, tails = 1.5 * dimer_energy - 0.1 * k**2, []
     slow = (p / k) ** l * np.exp(-((3 * p / k) ** 2)) * grid.measure
-    incoming = slow if l else grid.at_zero() / grid.measure
-    t = _scattered(p, interaction.blocks(grid, [block])[0], energy, incoming)
-    tail = np.cumsum(((p * t / (p**2 - energy)) ** 2)[::-1])[::-1]
-    return p, tail / tail[0] + 1e-300
+    for V in interaction.blocks(grid, blocks):
+        t = _scattered(p, V, energy, slow if l else grid.at_zero() / grid.measure)
+        tail = np.cumsum(np.sum((p * t / (p**2 - energy)) ** 2, axis=0)[::-1])[::-1]
+        tails.append(tail / (tail[0] or 1))
+    return p, np.max(tails, axis=0) + 1e-300

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.panels import Panels
 from tbsolve.system.channels import Block, Wave, central
 
 
@@ -27,11 +29,18 @@ class Interaction(ABC):
     core_radius = 0.0
     """Of an opaque core, if there is one."""
 
+    breaks: tuple[float, ...] = ()
+    """The momenta at which it jumps, has a kink or is steep."""
+
     attracts = True
 
     @abstractmethod
-    def matrices(self, grid: Grid, waves: Array) -> Array:
-        """√(w p²) V_l(p, p') √(w' p'²) as [l, p, p'], for ascending l."""
+    def block_of(self, wave: Wave) -> Block | None:
+        """The waves that it couples to this one; None if it does not act there."""
+
+    @abstractmethod
+    def blocks(self, grid: Any, blocks: Sequence[Block]) -> list[Array]:
+        """√(w p²) V_ll'(p, p') √(w' p'²) as [(l, p), (l', p')], on a grid or on its `rule`."""
 
     @abstractmethod
     def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
@@ -41,13 +50,25 @@ class Interaction(ABC):
     @abstractmethod
     def restored(cls, data: dict[str, Array]) -> "Interaction": ...
 
-    def block_of(self, wave: Wave) -> Block | None:
-        """The waves that it couples to this one; None if it does not act there."""
-        return central(wave)
+    def adopt_scales(self, other: "Interaction") -> None:
+        for name in ("momentum", "stretch", "knee", "hard_core", "core_radius", "breaks"):
+            setattr(self, name, getattr(other, name))
 
-    def blocks(self, grid: Grid, blocks: Sequence[Block]) -> list[Array]:
-        """As `matrices`, with the axes [(l, p), (l', p')] for each block."""
-        return list(self.matrices(grid, waves_of(blocks)))
+    @property
+    def is_radial(self) -> bool:
+        """Whether it is one function of r for all waves."""
+        return False
+
+    def radial_parts(self) -> list[Panels]:
+        """r·V of its lowest waves, if it is local: their jumps and kinks slow a mesh down."""
+        return []
+
+    def couples(self, waves: Sequence[Wave]) -> bool:
+        """Whether it has a tensor part."""
+        return any(len(block.ls) > 1 for block in map(self.block_of, waves) if block)
+
+    def depends_on_j(self, waves: Sequence[Wave]) -> bool:
+        return False
 
     def acts_in(self, blocks: Sequence[Block]) -> bool:
         """False if it turns out to vanish in all of these."""
@@ -64,6 +85,24 @@ class Interaction(ABC):
     def aligned(self, grid: Grid) -> Grid:
         """The grid, adjusted so that a jump in momentum space lies midway between two points."""
         return grid
+
+    def rule(self, grid: Grid) -> Any:
+        """For two-body integrals over the grid's range."""
+        return self.aligned(grid)
+
+
+class Central(Interaction):
+    """It depends on l alone."""
+
+    @abstractmethod
+    def matrices(self, grid: Any, waves: Array) -> Array:
+        """As `blocks`, with the axes [l, p, p'], for ascending l."""
+
+    def block_of(self, wave: Wave) -> Block:
+        return central(wave)
+
+    def blocks(self, grid: Any, blocks: Sequence[Block]) -> list[Array]:
+        return list(self.matrices(grid, waves_of(blocks)))
 
 
 def waves_of(blocks: Sequence[Block]) -> Array:

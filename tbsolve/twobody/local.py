@@ -6,19 +6,18 @@ import numpy as np
 
 from tbsolve.errors import InputError
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.bessel import WINDOW_END, windowed_bessel
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import ORDER, Panels, fit_panels
-from tbsolve.numerics.quadrature import gauss_panels, subdivided
+from tbsolve.numerics.quadrature import gauss_panels
 from tbsolve.potentials.kinds import LocalPotential, YukawaSum, call
 from tbsolve.system.channels import Block
 from tbsolve.twobody.cuts import Core, Fade
-from tbsolve.twobody.interaction import Interaction
+from tbsolve.twobody.interaction import Central
 from tbsolve.twobody.survey import survey
+from tbsolve.twobody.transform import transformed
 
 # The WKB phase of the repulsion above which the solver meets a hard core's spurious eigenvalues.
 _HARD_CORE = 5.0
-_RADIANS_PER_PANEL = 20.0
 # Beyond this ∫√|V| dr, even the coarsest mesh would have more than 600 points.
 _LARGEST_PHASE = 600.0
 # The error of ∫r V dr on each panel.
@@ -26,7 +25,7 @@ _FIT_TOLERANCE = 1e-13
 _NO_TERMS = np.empty((0, 2))
 
 
-class LocalInteraction(Interaction):
+class LocalInteraction(Central):
     """r·V(r) as piecewise polynomials, so that the user's function is called only at the start.
 
     `rV` is flat inside an opaque core. That is enough for two bodies; `on_level` restores the wall.
@@ -74,6 +73,13 @@ class LocalInteraction(Interaction):
             )
         return interaction
 
+    @property
+    def is_radial(self) -> bool:
+        return True
+
+    def radial_parts(self) -> list[Panels]:
+        return [self.rV]
+
     def __call__(self, r: Array) -> Array:
         return self.rV(r) / r
 
@@ -97,35 +103,7 @@ class LocalInteraction(Interaction):
         return float(r[steps.argmax()]) if steps.max() > 1e-2 else None
 
     def matrices(self, grid: Grid, waves: Array) -> Array:
-        """V_l(p, p') = (2/π) ∫ r² dr j_l(pr) V(r) j_l(p'r), with windowed Bessel functions.
-
-        The window smooths the ridge along p = p', which no mesh resolves at large p, without
-        changing what V does to smooth functions.
-        """
-        r, w = self._radial_rule(grid, waves[-1])
-        strength = 2 / np.pi * w * r * self.rV(r)
-        V = np.zeros((len(waves), grid.size, grid.size))
-        for first in range(0, len(r), 256):
-            part = slice(first, first + 256)
-            live = np.count_nonzero(self._radius_seen(grid, waves[-1]) > r[first])
-            j = windowed_bessel(waves, grid.points[:live], grid.weights[:live], r[part])
-            V[:, :live, :live] += (j * strength[part]) @ j.transpose(0, 2, 1)
-        return V * np.outer(grid.measure, grid.measure)
-
-    @staticmethod
-    def _radius_seen(grid: Grid, l: int) -> Array:
-        """Where each momentum's window ends; it falls with p."""
-        return np.hypot(WINDOW_END / grid.weights, l / grid.points)
-
-    def _radial_rule(self, grid: Grid, l: int) -> tuple[Array, Array]:
-        seen = self._radius_seen(grid, l)
-        end = min(seen[0], self.rV.edges[-1])
-        octaves = np.geomspace(min(seen[-1], end), end, 2 + max(0, int(np.log2(end / seen[-1]))))
-        edges = np.union1d(self.rV.edges[self.rV.edges < end], octaves)
-        # The window's last third is below 1e-3, and matters only squared.
-        highest = np.interp(edges[:-1], seen[::-1] * 0.7, grid.points[::-1])
-        pieces = 2 * highest * np.diff(edges) / _RADIANS_PER_PANEL
-        return gauss_panels(subdivided(edges, pieces), ORDER)
+        return transformed(grid, self.rV.edges, self.rV, waves, waves)
 
     def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
         return {

@@ -1,6 +1,5 @@
 """Separable and general non-local potentials, which are given in momentum space."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, replace
 from functools import cache
@@ -14,7 +13,7 @@ from tbsolve.numerics.breaks import BrokenRule, aligned, find_breaks
 from tbsolve.numerics.grid import Grid
 from tbsolve.potentials.kinds import NonlocalPotential, SeparablePotential, call
 from tbsolve.system.channels import Block
-from tbsolve.twobody.interaction import Interaction, waves_of
+from tbsolve.twobody.interaction import Central, Interaction, waves_of
 
 Diagonal = Callable[[int, Array, bool], Array]
 """V_l(p, p), or its size; with True it raises at a value that is not finite."""
@@ -23,14 +22,7 @@ Diagonal = Callable[[int, Array, bool], Array]
 class MomentumInteraction(Interaction):
     """A potential that is given as a function of momenta."""
 
-    breaks: tuple[float, ...] = ()
-    """Where it jumps, has a kink or is steep."""
-
-    @abstractmethod
-    def matrices(self, grid: Grid | BrokenRule, waves: Array) -> Array: ...
-
     def rule(self, grid: Grid) -> Grid | BrokenRule:
-        """For two-body integrals over the grid's range."""
         return BrokenRule(grid, self.breaks) if self.breaks else grid
 
     def acts_in(self, blocks: Sequence[Block]) -> bool:
@@ -49,7 +41,7 @@ class MomentumInteraction(Interaction):
         self.breaks = tuple(found.tolist())
 
 
-class SeparableInteraction(MomentumInteraction):
+class SeparableInteraction(MomentumInteraction, Central):
     """V_l(p, p') = Σ g_lm(p) Λ_l,mn g_ln(p')"""
 
     kind = "separable"
@@ -100,7 +92,7 @@ class SeparableInteraction(MomentumInteraction):
         return g.swapaxes(1, 2) @ self.strengths(waves) @ g
 
     def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
-        fine, waves = _storage_grid(grid, 0.02), waves_of(blocks)
+        fine, waves = storage_grid(grid, 0.02), waves_of(blocks)
         g, strengths = self.form_factors(waves, fine.points), self.strengths(waves)
         return {
             "grid": np.array(astuple(fine)),
@@ -136,7 +128,7 @@ def _matrix(potential: SeparablePotential, l: int, rank: int) -> Array:
     return strength if strength.ndim == 2 else strength * np.eye(rank)
 
 
-class NonlocalInteraction(MomentumInteraction):
+class NonlocalInteraction(MomentumInteraction, Central):
     """V_l(p, p') sampled on the mesh."""
 
     kind = "nonlocal"
@@ -167,7 +159,7 @@ class NonlocalInteraction(MomentumInteraction):
         return V * np.outer(grid.measure, grid.measure)
 
     def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
-        fine, waves = _storage_grid(grid, 0.05), waves_of(blocks)
+        fine, waves = storage_grid(grid, 0.05), waves_of(blocks)
         return {
             "grid": np.array(astuple(fine)),
             "waves": waves,
@@ -193,7 +185,7 @@ def _places(data: dict[str, Array], count: int) -> dict[int, int]:
     return {int(l): n for n, l in enumerate(data.get("waves", 2 * np.arange(count)))}
 
 
-def _storage_grid(grid: Grid, step: float) -> Grid:
+def storage_grid(grid: Grid, step: float) -> Grid:
     """Finer and wider than the solver's, so that its edge lies beyond all later needs."""
     return replace(grid, top=3 * grid.top).with_step(step)
 

@@ -11,6 +11,7 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.observables.bosons.momentum import MomentumSpace, percentages
 from tbsolve.observables.radii import Radii, bessel_matrices, geometric_edges
 from tbsolve.system.jacobi import EQUAL_MASSES
+from tbsolve.twobody.charged import Charged
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.separable import SeparableInteraction
@@ -38,8 +39,8 @@ def spatial_meshes(space: MomentumSpace, interaction: Interaction) -> tuple[Radi
     ripple = fineness * interaction.knee * min(interaction.stretch / 4, 1) / 12
     edges = geometric_edges(reach, state.q.soft, ripple, fineness)
     rho, end = Radii.between(edges), edges[-1]
-    if isinstance(interaction, LocalInteraction):
-        own = interaction.rV.edges
+    if parts := interaction.radial_parts():
+        own = parts[0].edges
         edges = np.union1d(edges, own[own < end] if len(own) < 80 else [])
     else:
         # A form factor that is cut off at the mesh's top rings until the window ends it.
@@ -80,7 +81,7 @@ def _potential_energy(
     spatial: Spatial, interaction: Interaction, p: Grid, channels: int
 ) -> float | None:
     Psi = spatial.Psi[:, :channels]
-    if isinstance(interaction, LocalInteraction):
+    if isinstance(interaction, LocalInteraction | Charged) and interaction.is_radial:
         return 3 * float(np.einsum("alr,alr->r", Psi, Psi) @ interaction(spatial.r.points))
     if not isinstance(interaction, SeparableInteraction):
         return None

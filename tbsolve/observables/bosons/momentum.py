@@ -46,11 +46,13 @@ class MomentumSpace:
 
     def _potential_energy(self, interaction: Interaction) -> float:
         """3 Σ_l ⟨Ψ_l|V_l|Ψ_l⟩"""
-        channels, team = self.psi.shape[1], self.team
-        mine = slice(team.rank, channels, team.size)
-        waves, Psi = 2 * np.arange(channels)[mine], self.Psi[:, mine].transpose(1, 0, 2)
+        team = self.team
+        blocks = list(self.wave_function.state.basis.spans)[team.rank :: team.size]
+        Psi = self._interacting[:, team.rank :: team.size].transpose(1, 0, 2)
         with team.agreeing():
-            share = np.sum(Psi @ interaction.matrices(self.p, waves) * Psi) if len(waves) else 0
+            share = (
+                np.sum(Psi @ np.array(interaction.blocks(self.p, blocks)) * Psi) if blocks else 0
+            )
         return 3 * float(team.sum(share))
 
     def summary(self, interaction: Interaction, hbar2m: float) -> dict[str, Any]:

@@ -4,6 +4,7 @@ The other components are interpolated at the momenta that belong to each point o
 With the solver's own permutation, ⟨H⟩ = E3 would hold on any mesh.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from math import sqrt
@@ -17,9 +18,10 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.plane import Plane
 from tbsolve.numerics.quadrature import gauss
 from tbsolve.runtime.parallel import Team
-from tbsolve.system.channels import Basis, Cut
+from tbsolve.system.channels import Basis, Block, Cut
 from tbsolve.system.particles import Pair
 from tbsolve.system.recoupling import Link, Side, links
+from tbsolve.twobody.interaction import Interaction
 
 # On level 0: the step in u, the waves, and the angles beyond one per wave.
 _STEP, _LMAX, _ANGLES = 0.06, 20, 12
@@ -95,3 +97,13 @@ def with_measure(component: Component, chi: Array | None = None) -> Array:
     p, q = component.p, component.q
     factor = component.g0(p.points, q.points[:, None, None]) * q.measure[:, None, None] * p.measure
     return (component.chi if chi is None else chi) * factor
+
+
+def expectation(full: Component, basis: Basis, blocks: Sequence[Block], V: Interaction) -> float:
+    """⟨Ψ|V|Ψ⟩ of one pair in the system's unit, over some blocks of the basis in which V acts."""
+    place = {channel: n for n, channel in enumerate(full.basis.channels)}
+    Psi, total = with_measure(full)[:, [place[channel] for channel in basis.channels]], 0.0
+    for block, matrix in zip(blocks, V.blocks(full.p, blocks), strict=True):
+        rows = Psi[:, basis.spans[block]].reshape(-1, len(matrix))
+        total += float(np.vdot(rows @ matrix, rows))
+    return basis.pair.jacobi.pair * total

@@ -11,17 +11,15 @@ import numpy as np
 from tbsolve.formulations.solution import Solution
 from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
-from tbsolve.observables.channels.expansion import FINENESS, expanded, with_measure
+from tbsolve.observables.channels.expansion import FINENESS, expanded, expectation, with_measure
 from tbsolve.observables.radii import Radii, geometric_edges, radial_density
-from tbsolve.observables.values import Observables
+from tbsolve.observables.values import FADE_LEVEL, Observables
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.particles import Pair, System
 from tbsolve.system.recoupling import ls_amplitudes
 
 # Channels with a smaller weight, in percent, are not listed.
 _LISTED = 1e-5
-# A long tail is faded as on this level of the solver, which is beyond what the state feels.
-_FADE_LEVEL = 3
 
 
 class _View:
@@ -41,20 +39,12 @@ class _View:
 
     def potential(self, distance: float) -> float:
         """⟨Ψ|V|Ψ⟩ of one pair, in the waves in which V acts."""
-        solution, mass, total = self.solution, self.pair.jacobi.pair, 0.0
-        place = {channel: n for n, channel in enumerate(self.basis.channels)}
-        for basis, interaction in zip(
-            solution.state.mesh.bases, solution.interactions, strict=True
-        ):
-            if basis.pair == self.pair:
-                Psi = self.Psi[:, [place[channel] for channel in basis.channels]]
-                blocks = interaction.felt(distance / mass, _FADE_LEVEL).blocks(
-                    self.p, [*basis.spans]
-                )
-                for span, V in zip(basis.spans.values(), blocks, strict=True):
-                    rows = Psi[:, span].reshape(-1, len(V))
-                    total += mass * float(np.vdot(rows @ V, rows))
-        return total
+        solution, distance = self.solution, distance / self.pair.jacobi.pair
+        return sum(
+            expectation(self.full, basis, list(basis.spans), V.felt(distance, FADE_LEVEL))
+            for basis, V in zip(solution.state.mesh.bases, solution.interactions, strict=True)
+            if basis.pair == self.pair
+        )
 
     def orbital(self, system: System) -> dict[int, float]:
         """⟨ψ|P_L|Ψ⟩"""

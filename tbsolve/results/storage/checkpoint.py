@@ -27,18 +27,21 @@ _PROBED_LMAX = 12
 def identity(problem: Problem) -> dict[str, Any]:
     """The potential counts by its values, so that an edited table or function is noticed."""
     potential: list[float] = []
+    lmax, jmax = problem.cut or (0 if problem.system.is_bosons else None, None)
     for basis in problem.bases(
-        Cut(0 if problem.cut is None and problem.system.is_bosons else _PROBED_LMAX)
+        Cut(_PROBED_LMAX if lmax is None else min(lmax, _PROBED_LMAX), jmax)
     ):
-        interaction, lmax = problem.force(basis.pair).interaction, problem.cut and problem.cut.lmax
-        blocks = [b for b in basis.spans if lmax is None or b.ls[0] <= lmax]
+        interaction, blocks = problem.force(basis.pair).interaction, list(basis.spans)
         k = interaction.momentum
-        for V in interaction.blocks(Grid(12, k / 2, 10 * k), blocks) if blocks else ():
-            potential += (np.diagonal(V) / k**2).tolist()
+        for V in interaction.blocks(Grid(12, k / 2, 10 * k), blocks):
+            potential += np.concatenate(
+                [np.diagonal(V, n) / k**2 for n in range(0, len(V), 12)]
+            ).tolist()
     return {
         "potential": potential,
         "hbar2m": problem.hbar2m,
         "lmax": problem.cut and problem.cut.lmax,
+        "jmax": jmax,
         "system": None if problem.system.is_bosons else problem.system.description(),
         "formulation": problem.formulation,
     } | {name: problem.settings.value(name) for name in _DEFINING}

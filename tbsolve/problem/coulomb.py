@@ -1,0 +1,60 @@
+"""The Coulomb force of each pair of charges."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import erf
+
+import numpy as np
+
+from tbsolve.numerics.arrays import Array
+from tbsolve.potentials.units import elementary_charge_squared
+from tbsolve.problem.forces import Force, preset_coulomb
+from tbsolve.problem.settings import Settings
+from tbsolve.system.particles import Pair, System
+from tbsolve.twobody.charged import Charged, Surroundings
+
+Radial = Callable[[Array], Array]
+# A state reaches this many of its forces' ranges before it starts to decay.
+_RANGES = 1.5
+
+
+def _coulomb(settings: Settings, pair: Pair, units: tuple[str, str]) -> Radial | None:
+    """In the user's units."""
+    charges = pair.first.charge * pair.second.charge
+    if not charges or settings.coulomb == "none":
+        return None
+    if not (settings.coulomb or settings.e2) and (own := preset_coulomb(settings, pair)):
+        return own
+    strength = charges * (settings.e2 or elementary_charge_squared(units))
+    if isinstance(B := settings.coulomb, float):
+        return lambda r: strength * np.vectorize(erf, otypes=[float])(B * r) / r
+    return lambda r: strength / r
+
+
+def with_coulomb(
+    forces: list[Force], of_pair: dict[Pair, Settings], system: System, units: tuple[str, str]
+) -> list[Force]:
+    found = {pair: _coulomb(settings, pair, units) for pair, settings in of_pair.items()}
+    charged = {pair: V for pair, V in found.items() if V}
+    sizes = [_RANGES / force.interaction.momentum for force in forces]
+    far = np.array([1e3 * max(sizes, default=1e9)])
+    strengths = {pair: float((far * V(far))[0]) / system.energy_unit for pair, V in charged.items()}
+    sizes += [2 * pair.jacobi.pair / -Z for pair, Z in strengths.items() if Z < 0]
+    if not sizes:
+        return forces
+    # Each particle feels all pairs but the one that it watches.
+    total = sum(pair.copies * Z for pair, Z in strengths.items())
+    pull = max(0, *(strengths.get(pair, 0) - total for pair in system.pairs))
+    by_pair = {force.pair: force for force in forces}
+    for pair, V in charged.items():
+        unit, plain = system.energy_unit * pair.jacobi.pair, by_pair.get(pair)
+        interaction = Charged.of(
+            plain.interaction if plain else None,
+            V,
+            1 / unit,
+            Surroundings(max(sizes), pull / pair.jacobi.pair),
+        )
+        by_pair[pair] = (
+            replace(plain, interaction=interaction) if plain else Force(pair, "none", interaction)
+        )
+    return [by_pair[pair] for pair in system.pairs if pair in by_pair]

@@ -1,0 +1,165 @@
+"""Local forces that depend on l, s and j."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from copy import copy
+from functools import partial
+
+import numpy as np
+
+from tbsolve.errors import InputError, NoBoundState
+from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.panels import Panels, fit_panels
+from tbsolve.numerics.quadrature import gauss_panels
+from tbsolve.potentials.kinds import ChannelPotential, LocalPotential, call
+from tbsolve.system.channels import Block, Wave
+from tbsolve.twobody.coupled import Coupled, Element, assembled, elements_of, widest_block
+from tbsolve.twobody.cuts import Fade, ceiling_on
+from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.transform import transformed
+
+# In ranges. Further in r·V is held, since a tensor force's terms cancel badly there.
+_INNERMOST, _OUTERMOST = 1e-5, 1e7
+# The error of ∫r V dr on each panel, relative to the strongest element.
+_FIT_TOLERANCE = 1e-12
+# What r²|V| may be at those two ends: 1/r passes at the first, and 1/r³ at the second.
+_SINGULAR, _ENDLESS = 0.05, 1e-5
+_DEAD = 1e-14
+
+Function = Callable[[Element, Array], Array]
+
+
+class CoupledLocal(Coupled):
+    """The deepest of the lowest waves leads: it sets the scales, and the core if there is one."""
+
+    kind = "coupled local"
+
+    def __init__(self, V: Function, leader: LocalInteraction, envelope: Panels) -> None:
+        """`envelope` is -r|V| of the strongest element, on panels that suit them all."""
+        super().__init__()
+        self._V, self.leader, self.envelope = V, leader, envelope
+        self.ceiling = 1.0
+        self.fade: Fade | None = None
+        self.low: list[Element] = []
+        self.adopt_scales(leader)
+
+    @classmethod
+    def of(
+        cls, potential: ChannelPotential, coupling: float, waves: Sequence[Wave]
+    ) -> "CoupledLocal":
+        def V(element: Element, r: Array, finite: bool = True) -> Array:
+            return coupling * call(potential.function, r, *element.labels, finite=finite)
+
+        elements = elements_of(sorted({widest_block(wave) for wave in waves}))
+        low, leader = _leader(V, elements)
+        interaction = cls(V, leader, leader.rV)
+        interaction.low = low
+        interaction._survey(elements)
+        return interaction
+
+    def _survey(self, elements: list[Element]) -> None:
+        reach = 1 / self.momentum
+        r = reach * np.geomspace(_INNERMOST, _OUTERMOST, 121)
+        strengths = r * self._rV(elements, r)
+        for element, strength in zip(elements, strengths, strict=True):
+            if abs(strength[-1]) > _ENDLESS:
+                raise InputError(f"the potential must fall off as 1/r³ or faster, at {element}")
+            pull = -strength[0] if element.l == element.l2 else abs(strength[0])
+            if pull > _SINGULAR and not self.leader.core:
+                raise InputError(f"the potential attracts too strongly at r = 0, at {element}")
+        self.attracts = strengths.min() < 0 or any(
+            e.l != e.l2 and values.any() for e, values in zip(elements, strengths, strict=True)
+        )
+        alive = r[(np.abs(strengths).max(axis=0) * r > _DEAD * reach)]
+        own = self.leader.rV.edges
+        edges = np.append(own, own[-1] * 2.0 ** np.arange(1, np.log2(alive[-1] / own[-1]) + 1))
+        # Whatever one element does, a sum with unrelated weights does too.
+        sizes = np.maximum(np.abs(strengths).max(axis=1), 1)
+        weights = np.cos(np.arange(len(elements))) / sizes
+        edges = fit_panels(lambda r: weights @ self._rV(elements, r), edges, _FIT_TOLERANCE).edges
+        self.envelope = fit_panels(
+            lambda r: -np.abs(self._rV(elements, r) / sizes[:, None]).max(axis=0), edges, np.inf
+        )
+
+    def _rV(self, elements: Sequence[Element], r: Array) -> Array:
+        core = self.leader.core
+        r = np.maximum(r, _INNERMOST / self.leader.momentum)
+        inside = np.maximum(r, core.summit) if core else r
+        V = np.array([self._V(element, inside) for element in elements])
+        if core:
+            V = np.where(r < core.radius, core.capped(V, self.ceiling), V)
+        return r * V * (self.fade.factor(r) if self.fade else 1)
+
+    def _probe(self, element: Element) -> Array:
+        return self._rV([element], gauss_panels(self.envelope.edges, 3)[0])[0]
+
+    @property
+    def _edges(self) -> Array:
+        edges = np.union1d(self.envelope.edges, self.leader.rV.edges)
+        return self.fade.edges(edges) if self.fade else edges
+
+    def radial_parts(self) -> list[Panels]:
+        return [self._panels(element) for element in self.low]
+
+    def _panels(self, element: Element) -> Panels:
+        return fit_panels(lambda r: self._rV([element], r)[0], self._edges, np.inf)
+
+    def felt(self, distance: float, level: int = 0) -> "CoupledLocal":
+        faded = copy(self)
+        faded.fade = Fade.beyond_state(self.envelope, level, distance)
+        faded.adopt_scales(self.leader.felt(distance, level))
+        return faded
+
+    def on_level(self, level: int, distance: float) -> "CoupledLocal":
+        cut = self.felt(distance, level)
+        if core := self.leader.core:
+            cut.ceiling = ceiling_on(level)
+            edges = np.union1d(self.envelope.edges, core.restored(self.leader.rV, level).edges)
+            cut.envelope = fit_panels(self.envelope, edges, np.inf)
+        return cut
+
+    def blocks(self, grid: Grid, blocks: Sequence[Block]) -> list[Array]:
+        elements = elements_of(blocks)
+        left, right = np.array([element[:2] for element in elements]).T
+        V = transformed(grid, self._edges, partial(self._rV, elements), left, right)
+        return assembled(blocks, dict(zip(elements, V, strict=True)))
+
+    def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
+        elements = elements_of(blocks)
+        return {
+            "elements": np.array(elements),
+            "edges": self._edges,
+            "coefficients": np.array([self._panels(e).coefficients for e in elements]),
+            "envelope": fit_panels(self.envelope, self._edges, np.inf).coefficients,
+            "leader": fit_panels(self.leader.rV, self._edges, np.inf).coefficients,
+            "reach": np.array(1 / self.momentum),
+        }
+
+    @classmethod
+    def restored(cls, data: dict[str, Array]) -> "CoupledLocal":
+        edges = data["edges"]
+        known = dict(zip(map(tuple, data["elements"].tolist()), data["coefficients"], strict=True))
+
+        def V(element: Element, r: Array) -> Array:
+            found = known.get(element, known.get(element.transposed))
+            return 0 * r if found is None else Panels(edges, found)(r) / r
+
+        leader = LocalInteraction(Panels(edges, data["leader"]), float(data["reach"]))
+        return cls(V, leader, Panels(edges, data["envelope"]))
+
+
+def _leader(
+    V: Callable[..., Array], elements: list[Element]
+) -> tuple[list[Element], LocalInteraction]:
+    """The elements with the lowest l that do not vanish, and the most attractive as a force."""
+    r = np.logspace(-20, 20, 801)
+    for l in sorted({element.l for element in elements}):
+        found = {e: np.nan_to_num(V(e, r, False), nan=1e-300) for e in elements if e.l == l}
+        with np.errstate(all="ignore"):
+            depths = {e: np.median(np.sort(r**2 * v)[:3]) for e, v in found.items() if v.any()}
+        for element in sorted(depths, key=lambda e: (e.l != e.l2, depths[e])):
+            with suppress(NoBoundState):
+                central = LocalPotential(partial(V, element, finite=False))
+                return list(depths), LocalInteraction.of(central, 1, may_repel=True)
+    raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")

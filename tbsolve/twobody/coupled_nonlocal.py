@@ -1,0 +1,76 @@
+"""Forces that depend on l, s and j and are given in momentum space."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import astuple
+from functools import partial
+
+import numpy as np
+
+from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.breaks import BrokenRule
+from tbsolve.numerics.grid import Grid
+from tbsolve.potentials.kinds import NonlocalChannelPotential, call
+from tbsolve.system.channels import Block, Wave
+from tbsolve.twobody.coupled import Coupled, Element, assembled, elements_of, widest_block
+from tbsolve.twobody.separable import MomentumInteraction, storage_grid
+
+OnMesh = Callable[[Element, Array], Array]
+"""An element on the product of these momenta, without the factor i^(l' - l)."""
+
+
+class CoupledNonlocal(Coupled, MomentumInteraction):
+    kind = "coupled nonlocal"
+
+    def __init__(self, on_mesh: OnMesh) -> None:
+        super().__init__()
+        self._on_mesh = on_mesh
+
+    @classmethod
+    def of(
+        cls, potential: NonlocalChannelPotential, coupling: float, waves: Sequence[Wave]
+    ) -> "CoupledNonlocal":
+        def V(element: Element, p: Array, p2: Array, *, finite: bool = True) -> Array:
+            return coupling * call(potential.function, p, p2, *element.labels, finite=finite)
+
+        def diagonal(l: int, p: Array, finite: bool) -> Array:
+            # Unrelated weights keep elements from cancelling, and add no kink as sizes would.
+            found = [V(element, p, p, finite=finite) for element in elements if element.l == l]
+            return np.tensordot(1.5 + np.cos(np.arange(len(found))), found, 1)
+
+        elements = elements_of(sorted({widest_block(wave) for wave in waves}))
+        interaction = cls(lambda e, p: V(e, *np.meshgrid(p, p, indexing="ij")))
+        interaction.survey(diagonal, np.unique([wave.l for wave in waves]))
+        return interaction
+
+    def _probe(self, element: Element) -> Array:
+        return self._on_mesh(element, self.momentum * np.geomspace(0.03, 10, 12))
+
+    def blocks(self, grid: Grid | BrokenRule, blocks: Sequence[Block]) -> list[Array]:
+        measure = np.outer(grid.measure, grid.measure)
+        V = {e: measure * self._on_mesh(e, grid.points) for e in elements_of(blocks)}
+        return assembled(blocks, V)
+
+    def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
+        fine, elements = storage_grid(grid, 0.07), elements_of(blocks)
+        return {
+            "grid": np.array(astuple(fine)),
+            "elements": np.array(elements),
+            "values": np.array([self._on_mesh(element, fine.points) for element in elements]),
+            "momentum": np.array(self.momentum),
+        }
+
+    @classmethod
+    def restored(cls, data: dict[str, Array]) -> "CoupledNonlocal":
+        known = dict(zip(map(tuple, data["elements"].tolist()), data["values"], strict=True))
+        interaction = cls(partial(_interpolated, Grid.restored(data["grid"]), known))
+        interaction.momentum = float(data["momentum"])
+        return interaction
+
+
+def _interpolated(
+    grid: Grid, known: dict[tuple[float, ...], Array], element: Element, p: Array
+) -> Array:
+    if element.l > element.l2:
+        return _interpolated(grid, known, element.transposed, p).T
+    to_p = grid.interpolation(p, bool(element.l % 2))
+    return to_p @ known.get(element, np.zeros((grid.size, grid.size))) @ to_p.T
