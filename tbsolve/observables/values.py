@@ -6,7 +6,7 @@ from typing import Any
 from tbsolve.numerics.arrays import Array
 
 # A long tail is faded as on this level of the solver, which is beyond what the state feels.
-FADE_LEVEL = 3
+FADE_LEVEL = 4
 
 
 @dataclass

@@ -36,6 +36,9 @@ _Q_TAIL_POWER, _Q_TAIL_MARGIN = 0.55, 1.5
 _HEAVY_POWER = 0.3
 # Two heavy particles make G0 peak within the small angle between their Jacobi sets.
 _EQUAL_ANGLE, _ANGLE_POWER = pi / 3, 0.5
+# The sums over q and x leave noise at large r, which only Coulomb feels: a strong one needs this
+# share of points more in both.
+_PER_SOMMERFELD = 0.5
 
 
 def _nx_for_core(phase: float, lmax: int, level: int) -> float:
@@ -127,10 +130,11 @@ class Plan:
         step = _STEP / _GROWTH**level
         ps = tuple(force.aligned(p.with_step(step)) for force, p in zip(felt, ps, strict=True))
         phase = q.top * max(force.core_radius for force in felt)
-        nx, angles = self._nx(level, bases, phase), round(_ANGLES * _GROWTH**level)
-        mesh = Mesh(
-            self.problem.system, bases, ps, q.with_step(step / self.sharpness), nx, 0, level
-        )
+        sommerfeld = max(abs(force.coulomb) for force in felt) / q.soft
+        density = 1 + _PER_SOMMERFELD * min(sommerfeld, 1)
+        nx, angles = round(density * self._nx(level, bases, phase)), round(_ANGLES * _GROWTH**level)
+        q = q.with_step(step / (self.sharpness * density))
+        mesh = Mesh(self.problem.system, bases, ps, q, nx, 0, level)
         return self._with_angles(mesh, angles, spare=angles - _ANGLES)
 
     def _nx(self, level: int, bases: tuple[Basis, ...], core_phase: float) -> int:

@@ -38,8 +38,8 @@ class Charged(Interaction):
         self.momentum = 1 / surroundings.size
         if short:
             self.adopt_scales(short)
-        self.strength = float(rV(np.array([3 * surroundings.size]))[0])
-        self.attracts = self.strength < 0 or bool(short and short.attracts)
+        self.coulomb = float(rV(np.array([3 * surroundings.size]))[0])
+        self.attracts = self.coulomb < 0 or bool(short and short.attracts)
 
     @classmethod
     def of(

@@ -21,6 +21,8 @@ _FIRST_DEPTH = 6.0
 _DEPTH_GROWTH = 1.5
 # The fade is so many of its widths away from the state, which leaves V there exact.
 _WIDTHS = 6.0
+# The same for Coulomb, whose tail lets in so much noise that it has to stay closer.
+_COULOMB_DEPTH, _COULOMB_GROWTH, _COULOMB_WIDTHS = 5.5, 0.8, 5.0
 # A potential needs no fade if at this exponent it is below this share of the binding.
 _FAR, _NEGLIGIBLE = 15.0, 1e-6
 
@@ -107,9 +109,9 @@ class Fade:
 
     @classmethod
     def after(cls, start: float, kappa: float, level: int) -> "Fade":
-        """For a state that decays as exp(-κr) from the radius `start` on."""
-        length = (_FIRST_DEPTH + _DEPTH_GROWTH * level) / kappa
-        return cls(start + length, length / _WIDTHS, start)
+        """For Coulomb, and a state that decays as exp(-κr) from the radius `start` on."""
+        length = (_COULOMB_DEPTH + _COULOMB_GROWTH * level) / kappa
+        return cls(start + length, length / _COULOMB_WIDTHS, start)
 
     def factor(self, r: Array) -> Array:
         return np.vectorize(erfc, otypes=[float])((r - self.radius) / self.width) / 2

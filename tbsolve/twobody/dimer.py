@@ -29,7 +29,7 @@ _ROUNDING, _AT_BREAKS = 1e-13, 3e-10
 # A mesh this much coarser picks the blocks that have more than this share of a binding force.
 _SCREENING, _NEARLY_BOUND = 3.0, 0.3
 # Coulomb fades as on this level of the solver, where a dimer's density is below rounding.
-_DIMER_FADE = 9
+_DIMER_FADE = 18
 _UNDEFINED = Value(nan, nan)
 
 
@@ -123,7 +123,7 @@ def _charged_dimer(charged: Charged, blocks: Sequence[Block]) -> Dimer:
     """The scattering parameters are those without Coulomb."""
     own = charged.own_blocks(blocks)
     plain = solve_dimer(charged.short, own) if charged.short and own else None
-    distance = (min(charged.strength, 0) / 2) ** 2 - (plain.threshold if plain else 0)
+    distance = (min(charged.coulomb, 0) / 2) ** 2 - (plain.threshold if plain else 0)
     felt = charged.felt(distance or charged.momentum**2)
     tail = _tail(felt, _mesh(felt, 0.1 * felt.momentum), [plain.block if plain else blocks[0]], 0)
     dimer = Dimer(None, blocks[0], nan, nan, (0, nan, nan), *tail)

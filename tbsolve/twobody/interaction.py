@@ -33,6 +33,8 @@ class Interaction(ABC):
     """The momenta at which it jumps, has a kink or is steep."""
 
     attracts = True
+    coulomb = 0.0
+    """r·V at large r."""
 
     @abstractmethod
     def block_of(self, wave: Wave) -> Block | None:
