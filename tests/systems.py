@@ -1,0 +1,46 @@
+"""Systems other than three identical bosons, as keywords of `tbsolve.solve`."""
+
+import pytest
+from conftest import THOROUGH
+
+thorough = pytest.mark.skipif(not THOROUGH, reason="only with THOROUGH=1")
+
+COARSE = {"lmax": 2, "np": 32, "nq": 20, "nx": 8}
+"""Enough for identities that hold on any mesh."""
+
+
+def pair(name, potential, **options):
+    return {f"pair_{name}_{key}": v for key, v in {"potential": potential, **options}.items()}
+
+
+def gaussian(name, *terms):
+    """Each term is (V, b) of V exp(-(r/b)²)."""
+    strengths, ranges = map(list, zip(*terms, strict=True))
+    return pair(name, "gaussian", strengths=strengths, ranges=ranges)
+
+
+def as_options(keywords):
+    return " ".join(
+        f"-tb_{key} {','.join(map(str, value)) if isinstance(value, list) else value}"
+        for key, value in keywords.items()
+    )
+
+
+ABC_MASSES = {"particles": "A,B,C", "particle_B_mass": 2, "particle_C_mass": 5, "hbar2m": 41.47}
+ABC = (
+    ABC_MASSES
+    | gaussian("B_C", (-30, 1.8))
+    | gaussian("A_C", (-50, 1.4), (40, 0.7))
+    | gaussian("A_B", (-45, 1.6))
+)
+FFX = (
+    {"particles": "F,F,X", "particle_F_mass": 10, "particle_F_statistics": "fermion"}
+    | {"j": "1-", "hbar2m": 41.47}
+    | gaussian("F_X", (-45, 1.6))
+    | gaussian("F_F", (-5, 2))
+)
+NNP = (
+    {"particles": "n,n,p", "particle_p_charge": 0, "hbar2m": 41.47}
+    | gaussian("n_n", (-31, 1.8))
+    | gaussian("n_p", (-67, 1.5))
+)
