@@ -102,6 +102,8 @@ def make_problem(settings: Settings) -> Problem:
         raise InputError("the V-driven kernel cannot handle a hard core; use -tb_kernel t")
     if not links(system, problem.bases(), problem.bases()):
         raise NoBoundState("no force reaches one of the particles, so there are 0 bound states")
+    if sum(force.pair.copies for force in forces if force.interaction.attracts) < 2:
+        raise NoBoundState("nothing attracts one of the particles, so there are 0 bound states")
     return problem
 
 

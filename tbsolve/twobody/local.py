@@ -42,7 +42,7 @@ class LocalInteraction(Interaction):
         self.core_radius = core.radius if core else 0.0
         r, w = gauss_panels(rV.edges[rV.edges < 20 * reach], ORDER)
         V = self(r)
-        k, self.attracts = np.sqrt(np.abs(V)), bool(V.min() < 0)
+        k = np.sqrt(np.abs(V))
         self.hard_core = bool(w @ (k * (V > 0)) > _HARD_CORE)
         self.stretch = float(w @ k) / 4
         self.knee = max(1.2 * float((w * r) @ k**2 / ((w * r) @ k)), 2 / reach)
@@ -67,6 +67,8 @@ class LocalInteraction(Interaction):
             terms.reshape(-1, 2) * [coupling, 1],
             Core.of(V, extent) if extent.core else None,
         )
+        # The fit ripples about 0 in the tail, so it cannot tell.
+        interaction.attracts = extent.attracts
         if 4 * interaction.stretch > _LARGEST_PHASE:
             raise InputError(
                 f"the potential's wall is too steep or its well too deep: the WKB phase is "

@@ -31,6 +31,8 @@ class Extent(NamedTuple):
     """Where V has died away."""
     turns_over: bool
     """Whether V falls into a bottomless well behind the summit, as exp-6 forms do."""
+    attracts: bool
+    """Whether V is negative anywhere."""
 
 
 def survey(V: Callable[[Array, bool], Array], may_repel: bool) -> Extent:
@@ -84,7 +86,7 @@ def survey(V: Callable[[Array, bool], Array], may_repel: bool) -> Extent:
     V(r[(r >= max(core, 1e-6 * r[well])) & (r <= end)], True)
     if turnover:
         core, summit = max(core, r[turnover]), max(summit, r[turnover])
-    return Extent(float(r[well]), core, summit, end, bool(turnover))
+    return Extent(float(r[well]), core, summit, end, bool(turnover), not repels)
 
 
 def _noisy_points(strength: Array, nudged: Array) -> int:

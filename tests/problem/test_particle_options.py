@@ -99,3 +99,9 @@ def test_exit_codes(cli):
     missing = cli(as_options(lonely))
     assert missing.code == 3
     assert "no force reaches" in missing.error
+
+
+def test_a_particle_that_is_only_repelled_is_not_bound():
+    """The kernel's eigenvalues are imaginary here, so a search for the largest would fail."""
+    with pytest.raises(tbsolve.NoBoundState, match="nothing attracts"):
+        tbsolve.solve(**ABC | gaussian("B_C", (30, 1)) | gaussian("A_C", (1, 1)))
