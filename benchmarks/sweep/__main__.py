@@ -17,7 +17,7 @@ from draws import KINDS
 from judge import judge
 from threadpoolctl import threadpool_limits
 
-# Of 25 problems; the slow kinds get fewer.
+# Of 28 problems; the slow kinds get fewer.
 _SHARES = dict.fromkeys(KINDS, 3) | {
     "jumps": 4,
     "sharp": 4,

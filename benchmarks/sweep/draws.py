@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import coarse_tables
 import numpy as np
+import random_systems
 from faddeev import Local
 from scipy.optimize import bisect
 from scipy.special import expit
@@ -21,6 +22,8 @@ class Problem:
     energy: float = 1.0
     twin: dict | None = None
     """Without a force, the keywords of a run by another path that gives the truth."""
+    witness: dict | None = None
+    """The keywords of a run that confirms a missing state, if not the twin's."""
 
 
 def _uniform(rng, low, high):
@@ -190,7 +193,14 @@ def observables(rng, folder):
     return problem
 
 
+def systems(rng, folder):
+    """The V kernel takes minutes to find no state, so the other eigensolver confirms that."""
+    keywords, twin = random_systems.draw(rng)
+    witness = twin | {"kernel": "t", "eigensolver": "stadler"}
+    return Problem(str(keywords), keywords, twin=twin, witness=witness)
+
+
 KINDS = {
     draw.__name__: draw
-    for draw in (smooth, waves, jumps, kinks, cores, tails, sharp, tables, observables)
+    for draw in (smooth, waves, jumps, kinks, cores, tails, sharp, tables, observables, systems)
 }

@@ -98,18 +98,21 @@ def _observables(problem, result, E3):
 
 def _overlooked(problem):
     if problem.force is None:
-        return solved(problem.twin) is not None
+        return solved(problem.witness or problem.twin) is not None
     return problem.force.binds(_CLEARLY_BOUND, problem.keywords["state"])
 
 
 def judge(problem):
     """None if both sides find no such state."""
     try:
-        result = solved(problem.keywords)
+        return _judge(problem, solved(problem.keywords))
     except tbsolve.NotConverged as failure:
         return Verdict({"E3": np.nan}, True, str(failure))
     except tbsolve.TbsolveError as failure:
         return Verdict({"E3": np.inf}, note=f"refused: {failure}")
+
+
+def _judge(problem, result):
     if result is None:
         return Verdict({"E3": np.inf}, note="no state found") if _overlooked(problem) else None
     if result.error_estimate is None:

@@ -47,7 +47,8 @@ def test_checkpoint_resumes_only_its_own_system(tmp_path, capfd):
 
 
 @pytest.mark.parametrize(
-    ("parameter", "values"), [("particle_F_mass", [1, 8, 10]), ("pair_X_F_strengths", [-5, -55, -45])]
+    ("parameter", "values"),
+    [("particle_F_mass", [1, 8, 10]), ("pair_X_F_strengths", [-5, -55, -45])],
 )
 def test_scan_gives_what_single_solves_give(cli, parameter, values):
     points = cli.json(
