@@ -44,3 +44,5 @@ NNP = (
     | gaussian("n_n", (-31, 1.8))
     | gaussian("n_p", (-67, 1.5))
 )
+IDLE_PAIR = {"particles": "A,A,Z", "particle_Z_mass": "inf", "hbar2m": 41.47}
+IDLE_PAIR |= pair("A_A", "none") | gaussian("A_Z", (-40, 1.6))

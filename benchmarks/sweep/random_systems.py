@@ -18,10 +18,10 @@ def _short(value):
 
 
 def _force(rng, reduced_mass, separable, boost):
-    if (chance := rng.random()) < 0.12:
+    if (chance := rng.random()) < 0.08:
         return {"potential": "none"}
     size, coupling = 10 ** rng.uniform(-0.3, 0.3), boost * (0.8 + 10 ** rng.uniform(-1, 0.5))
-    coupling *= -0.3 if chance < 0.24 else 1
+    coupling *= -0.3 if chance < 0.16 else 1
     if separable:
         strength = coupling / (2 * reduced_mass * np.pi**2 * size**3)
         return {"potential": "yamaguchi", "beta": _short(1 / size), "lambda": _short(strength)}
@@ -45,16 +45,18 @@ def _keywords(rng):
         "particles": ",".join(names),
         "hbar2m": 1,
         "j": f"{J + sum(spins[name] for name in names) % 1:g}{parity}",
-        "lmax": int(rng.integers(2 if separable else 4)),
-        "state": int(rng.choice([0, 0, 0, 1, 1, 2])),
+        "lmax": int(rng.integers(J > 0, 2 if separable else 4)),
+        "state": int(rng.choice([0, 0, 0, 0, 1, 1, 2] if J == 0 else [0, 0, 0, 0, 0, 1])),
         "rtol": _short(10 ** rng.uniform(-6, -3)),
     }
     for name, mass in masses.items():
         keywords |= {f"particle_{name}_mass": mass, f"particle_{name}_spin": spins[name]}
         if not with_spin and rng.random() < 0.35:
             keywords[f"particle_{name}_statistics"] = "fermion"
+    # A missing state takes longest and judges nothing, so rotation gets stronger forces.
+    boost = 3 if J else 1.3
     for a, b in sorted(set(combinations(sorted(names), 2))):
-        force = _force(rng, 1 / (1 / masses[a] + 1 / masses[b]), separable, 1 + (J > 0))
+        force = _force(rng, 1 / (1 / masses[a] + 1 / masses[b]), separable, boost)
         keywords |= {f"pair_{a}_{b}_{option}": value for option, value in force.items()}
     return keywords
 

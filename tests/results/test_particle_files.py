@@ -5,13 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
-from systems import ABC, COARSE, FFX, NNP, as_options, gaussian, pair
+from systems import ABC, COARSE, FFX, IDLE_PAIR, NNP, as_options, pair
 
 import tbsolve
 
 QUICK = {"lmax": 1, "rtol": 1e-4}
-IDLE_PAIR = {"particles": "A,A,Z", "particle_Z_mass": "inf", "hbar2m": 41.47}
-IDLE_PAIR |= pair("A_A", "none") | gaussian("A_Z", (-40, 1.6))
 
 
 @pytest.mark.parametrize("keywords", [FFX, NNP, IDLE_PAIR], ids=["FFX", "nnp", "idle pair"])

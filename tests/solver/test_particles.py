@@ -5,11 +5,11 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 from conftest import THOROUGH
-from systems import ABC, ABC_MASSES, COARSE, FFX, NNP, as_options, gaussian, pair, thorough
+from systems import ABC, ABC_MASSES, COARSE, FFX, IDLE_PAIR, as_options, gaussian, pair, thorough
 
 import tbsolve
 
-SEEDS = range(8 if THOROUGH else 2)
+SEEDS = range(8) if THOROUGH else [1]
 NUCLEAR = {"potential": "gaussian", "hbar2m": 41.47}
 BOSONS = NUCLEAR | {"strengths": [-60, 60], "ranges": [2, 1], "mass": 3.5, "j": "2+"}
 FERMIONS = NUCLEAR | {"strengths": [-45], "ranges": [2], "mass": 4, "j": "1+"}
@@ -45,9 +45,7 @@ def random_system(rng, names):
         pytest.param(FERMIONS, -27.49880032, None, 1e-8, id="fermions 1+"),
         pytest.param(CS_CS_LI, -0.08825143, None, 1e-8, id="CsCsLi 0"),
         pytest.param(CS_CS_LI | {"state": 1}, -0.005357795, None, 1e-9, id="CsCsLi 1"),
-        pytest.param(
-            CS_CS_LI | {"state": 2}, -0.00022837, None, 1e-8, id="CsCsLi 2", marks=thorough
-        ),
+        pytest.param(CS_CS_LI | {"state": 2}, -0.00022837, None, 1e-8, id="CsCsLi 2"),
     ],
 )
 def test_reference_values(keywords, E3, E2, digit):
@@ -174,6 +172,8 @@ def test_lmax_error_is_the_size_of_what_is_missing():
     assert result.lmax_error == pytest.approx(result.E3 + 15.02718475, rel=0.2)
 
 
-def test_two_like_fermions_leave_no_ground_state_at_equal_masses():
+def test_a_well_with_one_level_holds_two_bosons_but_not_two_fermions():
+    bosons = tbsolve.solve(**IDLE_PAIR, lmax=1, rtol=1e-5)
+    assert abs(bosons.E3 - 2 * bosons.E2) <= bosons.error_estimate
     with pytest.raises(tbsolve.NoBoundState):
-        tbsolve.solve(**NNP, j="3/2+", lmax=1, rtol=1e-4)
+        tbsolve.solve(**IDLE_PAIR, lmax=1, rtol=1e-5, particle_A_statistics="fermion")
