@@ -10,6 +10,8 @@ from tbsolve.problem.settings import Settings
 
 # -V·range²·2μ/ħ² of the Gaussian that just binds a dimer.
 _CRITICAL = 2.684
+# With more, the V kernel would take most of the sweep's time.
+_FEW_CHANNELS = 4
 
 
 def _short(value):
@@ -62,12 +64,14 @@ def _keywords(rng):
 
 
 def draw(rng):
-    """A system that has channels, and the same by another kernel or formulation."""
+    """A system that has channels, and the keywords of the run that gives its truth."""
     while True:
         keywords = _keywords(rng)
         try:
             problem = make_problem(Settings.parse(keywords))
         except (tbsolve.InputError, tbsolve.NoBoundState):
             continue
-        other = {"formulation": "2d"} if problem.formulation == "1d" else {"kernel": "v"}
-        return keywords, keywords | other
+        if problem.formulation == "1d":
+            return keywords, keywords | {"formulation": "2d"}
+        few = sum(map(len, problem.bases())) <= _FEW_CHANNELS
+        return keywords, keywords | {"kernel": "v" if few else "t"}

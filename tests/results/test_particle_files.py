@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from systems import ABC, COARSE, FFX, IDLE_PAIR, NNP, as_options, pair
+from systems import ABC, COARSE, FFX, IDLE_PAIR, NNP, as_options, pair, thorough
 
 import tbsolve
 
@@ -46,7 +46,10 @@ def test_checkpoint_resumes_only_its_own_system(tmp_path, capfd):
 
 @pytest.mark.parametrize(
     ("parameter", "values"),
-    [("particle_F_mass", [1, 8, 10]), ("pair_X_F_strengths", [-5, -55, -45])],
+    [
+        ("particle_F_mass", [1, 8, 10]),
+        pytest.param("pair_X_F_strengths", [-5, -55, -45], marks=thorough),
+    ],
 )
 def test_scan_gives_what_single_solves_give(cli, parameter, values):
     points = cli.json(
@@ -68,7 +71,9 @@ def test_each_pair_reads_its_own_table(tmp_path):
     assert abs(table.E3 - formula.E3) <= allowed < 1e-4
 
 
-@pytest.mark.parametrize(("keywords", "formulations"), [(FFX, ["2d"]), (ABC, ["2d", "3d"])])
+@pytest.mark.parametrize(
+    ("keywords", "formulations"), [pytest.param(FFX, ["2d"], marks=thorough), (ABC, ["2d", "3d"])]
+)
 def test_compare_runs_whatever_applies(cli, keywords, formulations):
     records = cli.json("compare", as_options(keywords | QUICK))
     methods = [(record["formulation"], record["kernel"]) for record in records]

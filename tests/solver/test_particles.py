@@ -87,10 +87,10 @@ def test_distinguishable_particles_that_are_alike_have_the_bosons_ground_state(s
     ("names", "spins", "J", "spinless_J"),
     [
         ("ABC", {"A": 0.5, "B": 0.5, "C": 0.5}, "1/2+", "0+"),
-        ("ABC", {"B": 1.5}, "5/2-", "1-"),
+        pytest.param("ABC", {"B": 1.5}, "5/2-", "1-", marks=thorough),
         ("AAB", {"A": 0.5}, "0+", "0+"),
         ("AAB", {"A": 0.5, "B": 1}, "1+", "0+"),
-        ("AAA", {"A": 1}, "3+", "0+"),
+        pytest.param("AAA", {"A": 1}, "3+", "0+", marks=thorough),
     ],
 )
 def test_spin_that_no_force_sees_changes_no_energy(names, spins, J, spinless_J):
@@ -126,7 +126,7 @@ def test_2d_and_3d_agree_for_local_forces():
     "system",
     [
         {"particles": "F,F,X", "particle_F_mass": 8, "particle_F_statistics": "fermion", "j": "1-"},
-        {"particles": "n,n,p"},
+        pytest.param({"particles": "n,n,p"}, marks=thorough),
     ],
     ids=["FFX", "nnp"],
 )
