@@ -11,15 +11,15 @@ from conftest import ENVIRONMENT, ROOT, THOROUGH
 import tbsolve
 from tbsolve.inputs.options import collect
 
-# The mixed helium trimer takes as long as all the rest.
-SLOW = "he4,he4,he3"
+# These take as long as all the rest.
+SLOW = "he4,he4,he3|alpha"
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/particles.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/particles.md", "docs/nuclei.md"])
 def test_commands_run(page, tmp_path):
     (tmp_path / ".venv").symlink_to(sys.prefix)
     for name in ("options", "Makefile"):
@@ -28,7 +28,7 @@ def test_commands_run(page, tmp_path):
     script = "".join(blocks(page, "sh")).replace("make run", "make --assume-old=setup run")
     script = script.replace("make test", "")
     if not THOROUGH:
-        script = re.sub(f".*{SLOW}.*", "", script)
+        script = re.sub(f".*({SLOW}).*", "", script)
     assert "tbsolve" in script
     run = subprocess.run(
         ["bash", "-ec", script],
@@ -53,7 +53,7 @@ def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "options").iterdir()), ids=lambda path: path.name)
 def test_options_files_give_the_energy_that_they_state(path):
-    if SLOW in path.read_text() and not THOROUGH:
+    if re.search(SLOW, path.read_text()) and not THOROUGH:
         pytest.skip("only with THOROUGH=1")
     options = collect(["-skip_petscrc", "-options_file", str(path)])
     result = tbsolve.solve(

@@ -14,7 +14,7 @@ def run(runner: Runner, settings: Settings) -> None:
     runner.check_files(settings)
     problem = runner.problem(replace(settings, formulation=None, kernel="t"))
     formulations = problem.methods()
-    kernels = ["t"] if problem.hard_core else ["t", "v"]
+    kernels = problem.kernels()
     results = []
     for formulation in formulations:
         for kernel in kernels:

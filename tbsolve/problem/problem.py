@@ -70,6 +70,10 @@ class Problem:
         """The formulations that can take it."""
         return [name for name in ("1d", "2d", "3d") if not self.objection(name)]
 
+    def kernels(self) -> list[str]:
+        """Those that can take it, the safest first."""
+        return ["v"] if _opposed_charges(self.forces) else ["t"] if self.hard_core else ["t", "v"]
+
     def objection(self, formulation: str) -> str | None:
         interactions = [force.interaction for force in self.forces]
         local = all(force.is_radial for force in interactions)
@@ -152,6 +156,13 @@ def _highest_j(forces: Sequence[Force]) -> float:
     return min((force.matrix.file.jmax for force in forces if force.matrix), default=math.inf)
 
 
+def _opposed_charges(forces: Sequence[Force]) -> bool:
+    """Then the t kernel's leading eigenvalues are complex, and the V kernel's are not."""
+    tails = [force.interaction.coulomb for force in forces]
+    hard_core = any(force.interaction.hard_core for force in forces)
+    return min(tails, default=0) < 0 < max(tails) and not hard_core
+
+
 def _surveyed(cut: Cut | None, settings: Settings) -> Cut:
     """A force that depends on j need not be defined above the default jmax."""
     cut = cut or _SURVEYED
@@ -175,4 +186,6 @@ def _defaults_for(
     costly = any(isinstance(V, Charged) or V.couples(own) for V, own in acting)
     if costly and "rtol" not in settings.given:
         settings = replace(settings, rtol=_NUCLEAR_RTOL)
+    if _opposed_charges(forces) and "kernel" not in settings.given:
+        settings = replace(settings, kernel="v")
     return settings, cut

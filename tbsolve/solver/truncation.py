@@ -25,6 +25,8 @@ _RESIDUAL, _HARD_CORE_RESIDUAL = 3e-7, 3e-5
 _FINEST_LEVEL = 4
 # On a coarse mesh the state may lie this much closer to the threshold.
 _FLOOR = 1 / 30
+# Coulomb counts as strong above this ratio of r·V to the spectator's momentum.
+_STRONG = 0.3
 
 
 def higher(cut: Cut, highest_j: float) -> Cut:
@@ -45,11 +47,13 @@ def lmax_error(assembler: Assembler, state: State, distance: float) -> float | N
         return None
     wider = replace(
         problem,
-        settings=replace(problem.settings, kernel="t"),
+        settings=replace(problem.settings, kernel=problem.kernels()[0]),
         formulation="1d" if problem.formulation == "1d" else "2d",
         cut=higher(problem.cut, problem.highest_j),
     )
     first = max(int(problem.hard_core), min(state.mesh.lmax // 12, _FINEST_LEVEL))
+    # Coulomb's tail turns a coarse mesh's noise into a false shift.
+    first += any(abs(f.interaction.coulomb) > _STRONG * state.mesh.q.soft for f in problem.forces)
     try:
         with team.agreeing():
             if not _acts_above(wider, state.mesh):
