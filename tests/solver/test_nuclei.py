@@ -1,6 +1,7 @@
 """Forces that depend on l, s and j, and charges. The energies are those of an independent code."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from helpers import volkov
 from systems import thorough
 
 import tbsolve
+from tbsolve.potentials import argonne
+from tbsolve.potentials.nuclear import in_wave
 from tbsolve.potentials.presets import PRESETS
 from tbsolve.results.report import summary
 
@@ -124,14 +127,15 @@ def test_nuclear_presets_need_nucleons():
 
 
 def test_argonne_forces_tell_the_pairs_apart_as_published():
-    """The singlet scattering lengths of Wiringa, Stoks and Schiavilla, with the EM part."""
-    result = tbsolve.solve("av18", jmax=0, scale=1.0, pair_n_p_scale=1.6, rtol=1e-2)
+    """The nn length of Wiringa, Stoks and Schiavilla: with the EM part and the neutron's mass."""
+    result = tbsolve.solve("av18", jmax=1, rtol=1e-2, hbar2m=41.4425)
     assert result.pairs["n-n"]["scattering_length"] == pytest.approx(-18.487, abs=0.03)
 
 
 def test_av8p_equals_av18_in_the_lowest_isoscalar_waves():
-    """It is the reprojection that keeps them, so only the electromagnetic part differs."""
+    """The reprojection keeps the strong force in them."""
     r = np.array([0.5, 1, 2, 4])
-    v18, v8 = (PRESETS[name].make(41.47).of_pair("np").function for name in ("av18", "av8p"))
+    v18 = in_wave(partial(argonne.strong, pair="np"))
+    v8 = PRESETS["av8p"].make(41.47).of_pair("np").function
     for wave in ((0, 0, 1, 1), (0, 2, 1, 1), (2, 2, 1, 1), (1, 1, 0, 1)):
-        assert v8(r, *wave) == pytest.approx(v18(r, *wave), rel=2e-3, abs=2e-3)
+        assert v8(r, *wave) == pytest.approx(v18(r, *wave), rel=1e-12)
