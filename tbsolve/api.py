@@ -16,7 +16,7 @@ from tbsolve.runtime.parallel import Team
 from tbsolve.runtime.turns import turn
 
 if TYPE_CHECKING:
-    from tbsolve.run import Runner
+    from tbsolve.run.runner import Runner
 
 
 class _Default(str):
@@ -50,7 +50,7 @@ def _runner(comm: Any, settings: Settings, petsc_options: Mapping[str, Any]) -> 
     """Sets PETSc and BLAS up for one call, and leaves them as they were."""
     comm = stack.communicator(comm)
     stack.start_petsc(comm=comm)
-    from tbsolve.run import Runner
+    from tbsolve.run.runner import Runner
     from tbsolve.solver.petsc import options_set
 
     with stack.aborting(comm), options_set(petsc_options), threadpool_limits(1, "blas"):

@@ -19,7 +19,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/particles.md", "docs/nuclei.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/particles.md", "docs/nuclei.md"]
+)
 def test_commands_run(page, tmp_path):
     (tmp_path / ".venv").symlink_to(sys.prefix)
     for name in ("options", "Makefile"):

@@ -7,7 +7,7 @@ from tbsolve.errors import NotConverged
 from tbsolve.problem.settings import Settings
 from tbsolve.results.report import cell, table
 from tbsolve.results.result import Result
-from tbsolve.run import Runner
+from tbsolve.run.runner import Runner
 
 
 def run(runner: Runner, settings: Settings) -> None:

@@ -19,7 +19,7 @@ from tbsolve.runtime.parallel import Team
 from tbsolve.runtime.version import __version__
 
 if TYPE_CHECKING:
-    from tbsolve.run import Runner
+    from tbsolve.run.runner import Runner
 
 # PETSc reads these as it starts or ends.
 _UNTRACKED = ("log_", "options_", "malloc", "memory_view", "skip_petscrc", "help", "objects_dump")
@@ -96,7 +96,7 @@ def _compute(command: str, arguments: Sequence[str], console: Console) -> None:
     settings = _settings(command, options)
     petsc_options = {name: o.value for name, o in options.items() if not name.startswith("tb_")}
     _start_petsc(options)
-    from tbsolve.run import Runner  # needs PETSc started
+    from tbsolve.run.runner import Runner  # needs PETSc started
 
     runner = Runner(Team(comm, settings.threads), console, petsc_options)
     try:

@@ -13,7 +13,7 @@ from tbsolve.runtime.version import __version__
 
 if TYPE_CHECKING:
     from tbsolve.problem.settings import Settings
-    from tbsolve.run import Runner
+    from tbsolve.run.runner import Runner
 
 
 def _show(console: Console, facts: dict[str, object]) -> None:

@@ -14,7 +14,7 @@ from tbsolve.inputs.values import nearest
 from tbsolve.problem.settings import Settings
 from tbsolve.results.report import table
 from tbsolve.results.storage.atomic import make_folder
-from tbsolve.run import Runner
+from tbsolve.run.runner import Runner
 
 # The paper prints seven decimals of energies of some tens of MeV.
 _RTOL = 3e-9

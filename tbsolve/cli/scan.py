@@ -11,7 +11,7 @@ from tbsolve.problem.settings import Settings, parse_option, scope
 from tbsolve.results.report import cell
 from tbsolve.results.result import Result
 from tbsolve.results.storage.atomic import make_folder
-from tbsolve.run import Runner
+from tbsolve.run.runner import Runner
 from tbsolve.runtime.parallel import Team
 
 _LISTS = ("strengths", "inverse_ranges", "ranges")

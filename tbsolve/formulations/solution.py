@@ -7,6 +7,7 @@ from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.kinds import restored
+from tbsolve.twobody.local import LocalInteraction
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,8 @@ class Solution:
     state: State
     interactions: tuple[Interaction, ...]
     """Of each component."""
+    three_body: LocalInteraction | None = None
+    """W(R), as in `ThreeBodyForce.profile`."""
 
     def numbers(self) -> list[tuple[str, dict[str, Array]]]:
         """Each interaction's kind and arrays. Unlike a user's function, they can be stored."""
@@ -23,8 +26,13 @@ class Solution:
         ]
 
     @classmethod
-    def restored(cls, state: State, numbers: list[tuple[str, dict[str, Array]]]) -> "Solution":
-        return cls(state, tuple(restored(*pair) for pair in numbers))
+    def restored(
+        cls,
+        state: State,
+        numbers: list[tuple[str, dict[str, Array]]],
+        three_body: LocalInteraction | None,
+    ) -> "Solution":
+        return cls(state, tuple(restored(*pair) for pair in numbers), three_body)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.restored, (self.state, self.numbers())
+        return self.restored, (self.state, self.numbers(), self.three_body)

@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tbsolve.formulations.state import Component, State
+from tbsolve.formulations.triangles.state import TriangleState
 from tbsolve.numerics.arrays import Array
 from tbsolve.observables.channels.expansion import expanded, expectation, with_measure
 from tbsolve.observables.radii import Radii, radial_density
+from tbsolve.observables.triangles import pair_density
+from tbsolve.problem.forces import Force
 from tbsolve.runtime.parallel import Team
+from tbsolve.system.particles import Pair
 
 if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table
@@ -25,10 +29,22 @@ def potential_error(
     state: State, component: Component, table: "Table", coupling: float, team: Team
 ) -> float:
     """From one kind of pair, in the system's unit; `coupling` takes the table's V to the pair's."""
-    r = radii(table.rows[0], component)
+    r = radii(table.rows[0], 14 / component.q.soft)
     V = coupling * table.function(r.points)
-    shift = first_order(state, component, r, V, team)
+    return _of_rivals(table, coupling, r, first_order(state, component, r, V, team))
 
+
+def triangle_error(state: TriangleState, force: Force) -> float:
+    """The same in the coordinate formulation."""
+    assert force.table
+    r = radii(force.table.rows[0], max(axis.top for axis in state.mesh.axes))
+    V = force.coupling * force.table.function(r.points)
+    density = r.weights * pair_density(state, force.pair.slot, r.points)
+    density[r.points < force.interaction.core_radius] = 0
+    return _of_rivals(force.table, force.coupling, r, _shift(force.pair, density, r, V))
+
+
+def _of_rivals(table: "Table", coupling: float, r: Radii, shift: Callable[[Array], float]) -> float:
     def effect(rival: Callable[[Array], Array]) -> float:
         with np.errstate(all="ignore"):
             return abs(shift(coupling * rival(r.points)))
@@ -54,12 +70,12 @@ def matrix_error(state: State, component: Component, reading: "Reading", team: T
     )
 
 
-def radii(rows: Array, component: Component) -> Radii:
+def radii(rows: Array, end: float) -> Radii:
     """Panels between the rows, and on to both ends of the state."""
     edges = [
         np.linspace(0, rows[0], 9),
         rows[:: 1 + len(rows) // _MOST_PANELS],
-        np.geomspace(rows[-1], max(2 * rows[-1], 14 / component.q.soft), 30),
+        np.geomspace(rows[-1], max(2 * rows[-1], end), 30),
     ]
     return Radii.between(np.unique(np.concatenate(edges)), _ORDER)
 
@@ -79,9 +95,17 @@ def first_order(
     )
     source = radial_density(chi, l, component.p, r, team).sum(axis=0)
     # In a wall Ψ is a small difference, and mostly noise. But χ = VΨ is not.
-    strong = V * r.points**2 > 1
-    wall = (V > 0) & (r.points <= r.points[strong].max(initial=0))
+    wall = _wall(r, V)
     density[wall] = np.minimum(density[wall], source[wall] / V[wall] ** 2)
+    return _shift(pair, density, r, V)
+
+
+def _wall(r: Radii, V: Array) -> Array:
+    return (V > 0) & (r.points <= r.points[V * r.points**2 > 1].max(initial=0))
+
+
+def _shift(pair: Pair, density: Array, r: Radii, V: Array) -> Callable[[Array], float]:
+    wall = _wall(r, V)
 
     def shift(other: Array) -> float:
         change = np.nan_to_num(other - V)

@@ -5,7 +5,7 @@ from tbsolve.formulations.solution import Solution
 from tbsolve.observables.bosons import expectation as bosons
 from tbsolve.observables.channels import expectation as channels
 from tbsolve.observables.values import Observables
-from tbsolve.runtime.memory import available_bytes
+from tbsolve.runtime.memory import bytes_allowed
 from tbsolve.runtime.parallel import Team
 
 # Each level takes about five times the time and the memory of the one before.
@@ -29,7 +29,7 @@ def observe(
     tolerance = max(
         _NORM_TOLERANCE if system.is_bosons else _CHANNEL_TOLERANCE, energy_error / distance
     )
-    memory = min(team.gather(available_bytes(team.ranks_on_node)))
+    memory = bytes_allowed(None, team)
     most_points = min(_MOST_POINTS, memory / _BYTES_PER_POINT)
     for level in range(_LAST_LEVEL + 1):
         if system.is_bosons:

@@ -28,3 +28,18 @@ def gaussian(strengths: Sequence[float], ranges: Sequence[float]) -> LocalPotent
     """Σ V exp(-(r/b)²)"""
     terms = tuple(zip(strengths, ranges, strict=True))
     return LocalPotential(lambda r: sum(V * np.exp(-((r / b) ** 2)) for V, b in terms))
+
+
+def morse(depth: float, r_min: float, steepness: float) -> LocalPotential:
+    """D [exp(-2a (r - r_min)) - 2 exp(-a (r - r_min))]"""
+
+    def V(r: Array) -> Array:
+        wall = np.exp(np.minimum(steepness * (r_min - r), 300))
+        return depth * wall * (wall - 2)
+
+    return LocalPotential(V)
+
+
+def lennard_jones(depth: float, r_min: float) -> LocalPotential:
+    """D [(r_min/r)¹² - 2 (r_min/r)⁶]"""
+    return LocalPotential(lambda r: depth * (r_min / r) ** 6 * ((r_min / r) ** 6 - 2))

@@ -81,7 +81,11 @@ _VARIABLES = {1: "r", 2: "l, p", 3: "l, p, p'", 5: "r, l, l2, s, j", 6: "p, p2, 
 
 
 def call(
-    function: Callable[..., Any], *arguments: Any, finite: bool = True, any_shape: bool = False
+    function: Callable[..., Any],
+    *arguments: Any,
+    finite: bool = True,
+    any_shape: bool = False,
+    variables: str = "",
 ) -> Array:
     """Calls a user's function, and turns whatever is wrong with it into one message."""
     name = f"the potential function {getattr(function, '__name__', '')}".rstrip()
@@ -109,5 +113,6 @@ def call(
         first = np.flatnonzero(~np.isfinite(values))[0]
         place = ", ".join(f"{np.broadcast_to(a, shape).flat[first]:.6g}" for a in arguments)
         value = "NaN" if np.isnan(values.flat[first]) else "infinity"
-        raise InputError(f"{name} returned {value} at {_VARIABLES[len(arguments)]} = {place}")
+        variables = variables or _VARIABLES[len(arguments)]
+        raise InputError(f"{name} returned {value} at {variables} = {place}")
     return values.astype(float)

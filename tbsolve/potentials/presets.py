@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tbsolve.potentials import argonne, helium, nuclear
+from tbsolve.numerics.arrays import Array
+from tbsolve.potentials import argonne, noble_gases, nuclear
 from tbsolve.potentials.families import gaussian, yamaguchi, yukawa
 from tbsolve.potentials.kinds import LocalPotential, NucleonPotential, Potential
+from tbsolve.potentials.units import hbar2_over_u
+from tbsolve.system.species import SPECIES
 
 
 class Preset(NamedTuple):
@@ -19,6 +22,13 @@ class Preset(NamedTuple):
 
 
 TRITON = ("n", "n", "p")
+_ATOMIC = ("K", "Å")
+
+
+def _atoms(V: Callable[[Array], Array], species: str, hbar2m: float) -> Preset:
+    return Preset(lambda _: LocalPotential(V), hbar2m, _ATOMIC, species, (species,) * 3)
+
+
 PRESETS = {
     "yama-23": Preset(lambda hbar2m: yamaguchi(1.3905818, 0.3707654, hbar2m), 41.47103997),
     "yama-iv": Preset(lambda hbar2m: yamaguchi(1.15, 0.179, hbar2m), 41.47),
@@ -30,7 +40,10 @@ PRESETS = {
     "reid": Preset(lambda _: nuclear.REID, 41.47, particles=TRITON),
     "av18": Preset(lambda _: argonne.AV18, 41.471, particles=TRITON),
     "av8p": Preset(lambda _: argonne.AV8P, 41.471, particles=TRITON),
-    "lm2m2": Preset(lambda _: LocalPotential(helium.lm2m2), 12.12, ("K", "Å"), "he4", ("he4",) * 3),
-    "hfd-b": Preset(lambda _: LocalPotential(helium.hfd_b), 12.12, ("K", "Å"), "he4", ("he4",) * 3),
-    "tty": Preset(lambda _: LocalPotential(helium.tty), 12.12, ("K", "Å"), "he4", ("he4",) * 3),
+    "lm2m2": _atoms(noble_gases.lm2m2, "he4", 12.12),
+    "hfd-b": _atoms(noble_gases.hfd_b, "he4", 12.12),
+    "tty": _atoms(noble_gases.tty, "he4", 12.12),
+    "pckljs": _atoms(noble_gases.pckljs, "he4", hbar2_over_u(_ATOMIC) / SPECIES["he4"].mass),
+    "neon": _atoms(noble_gases.neon, "ne20", 2.4263538),
+    "argon": _atoms(noble_gases.argon, "ar40", 1.2138599),
 }

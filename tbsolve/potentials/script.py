@@ -3,6 +3,7 @@
 import runpy
 import sys
 from pathlib import Path
+from typing import Any
 
 from tbsolve.errors import InputError
 from tbsolve.potentials.kinds import LocalPotential, Potential
@@ -10,9 +11,15 @@ from tbsolve.potentials.kinds import LocalPotential, Potential
 
 def from_script(reference: str) -> Potential:
     """FILE.py:NAME, where NAME is a function V(r) or a potential object."""
+    found = defined_in(reference, "-tb_potential_function")
+    return found if isinstance(found, Potential) else LocalPotential(found)
+
+
+def defined_in(reference: str, option: str) -> Any:
+    """The function or potential object FILE.py:NAME."""
     file, _, name = reference.rpartition(":")
     if not file or not name.isidentifier():
-        raise InputError(f"-tb_potential_function needs FILE.py:NAME, not {reference!r}")
+        raise InputError(f"{option} needs FILE.py:NAME, not {reference!r}")
     path = Path(file).expanduser()
     if not path.is_file():
         raise InputError(f"cannot read {path}: no such file")
@@ -26,8 +33,6 @@ def from_script(reference: str) -> Potential:
     finally:
         sys.path.remove(folder)
     found = names.get(name)
-    if isinstance(found, Potential):
-        return found
-    if not callable(found):
+    if not (callable(found) or isinstance(found, Potential)):
         raise InputError(f"{path} defines no function {name}")
-    return LocalPotential(found)
+    return found

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tbsolve.problem.problem import Problem
-from tbsolve.system.channels import Cut, blocks
+from tbsolve.system.channels import Block, Cut, blocks
 from tbsolve.system.particles import Pair
 from tbsolve.twobody.dimer import Dimer, solve_dimer
 
@@ -17,6 +17,8 @@ class Dimers:
 
     It lies above the lowest dimer if no channel holds that dimer's wave.
     """
+    three_body: Dimer | None = None
+    """Of W's profile, taken as a pair force: it tells which momenta W makes."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Dimers":
@@ -29,9 +31,14 @@ class Dimers:
             if dimer.energy and dimer.block not in basis.spans:
                 dimer = solve_dimer(interaction, list(basis.spans))
             threshold = min(threshold, pair.jacobi.pair * dimer.threshold)
-        return cls(found, threshold)
+        profile = problem.three_body and problem.three_body.profile
+        return cls(found, threshold, solve_dimer(profile, [Block((0,))]) if profile else None)
 
     @property
-    def lowest(self) -> Pair:
+    def lowest(self) -> Pair | None:
         """The pair with the deepest dimer, or else the first."""
-        return min(self.of_pair, key=lambda pair: pair.jacobi.pair * self.of_pair[pair].threshold)
+        return min(
+            self.of_pair,
+            key=lambda pair: pair.jacobi.pair * self.of_pair[pair].threshold,
+            default=None,
+        )

@@ -42,6 +42,11 @@ class Force:
         """Without Coulomb."""
         return self.interaction.short if isinstance(self.interaction, Charged) else self.interaction
 
+    def in_system_unit(self, r: Array) -> Array:
+        """V(r), if it is radial."""
+        assert callable(self.interaction)
+        return self.pair.jacobi.pair * self.interaction(r)
+
 
 def potential_name(settings: Settings) -> str:
     return settings.potential if isinstance(settings.potential, str) else "python"
@@ -76,7 +81,8 @@ def pair_settings(settings: Settings, system: System) -> dict[Pair, Settings]:
 def make_force(
     settings: Settings, system: System, pair: Pair, cut: Cut, hbar2m: float, units: tuple[str, str]
 ) -> Force:
-    name, may_repel = potential_name(settings), len(system.pairs) > 1 or bool(pair.first.charge)
+    name = potential_name(settings)
+    may_repel = len(system.pairs) > 1 or bool(pair.first.charge or settings.three_body)
     coupling = settings.scale / (system.energy_unit * pair.jacobi.pair)
     if name == "matrix":
         reading = _matrix(settings, pair, coupling, units)
@@ -167,4 +173,8 @@ def _potential(settings: Settings, hbar2m: float) -> Potential | NucleonPotentia
             return families.yukawa(first, rest[0])
         case "gaussian":
             return families.gaussian(first, rest[0])
+        case "morse":
+            return families.morse(first, *rest)
+        case "lennard-jones":
+            return families.lennard_jones(first, rest[0])
     return from_script(first)

@@ -11,10 +11,13 @@ from tbsolve.problem.coulomb import with_coulomb
 from tbsolve.problem.forces import Force, make_force, pair_settings, potential_name
 from tbsolve.problem.particles import make_system, particle_names
 from tbsolve.problem.settings import Settings
+from tbsolve.problem.three_body import ThreeBodyForce, make_three_body
 from tbsolve.system.channels import Basis, Cut, waves
 from tbsolve.system.particles import Pair, System
 from tbsolve.system.recoupling import links
+from tbsolve.system.sectors import sectors
 from tbsolve.twobody.charged import Charged
+from tbsolve.twobody.dimer import RIGID, spread
 from tbsolve.twobody.separable import SeparableInteraction
 
 # Where all waves are wanted, the forces are surveyed in these.
@@ -22,6 +25,17 @@ _SURVEYED = Cut(12)
 _DEFAULT_JMAX = 6
 # Many channels, or a tail without end, make further digits costly; the forces do not have them.
 _NUCLEAR_RTOL = 1e-5
+_MOLECULAR = ("neon", "argon", "morse", "lennard-jones")
+_TOO_RIGID = 0.07
+FORMULATIONS = ("1d", "2d", "3d", "coordinate")
+# Options that mean something only in momentum space, with the values that do no harm elsewhere.
+_OF_MOMENTUM_SPACE = {
+    **dict.fromkeys(("jmax", "nq", "nx", "pmax", "qmax", "kernel"), (None,)),
+    "lmax": (math.inf,),
+    "eigensolver": ("slepc",),
+    "observables": ("none", "all"),
+    "transform": ("bessel",),
+}
 
 
 @dataclass(frozen=True)
@@ -37,6 +51,9 @@ class Problem:
     formulation: str
     cut: Cut | None
     """None for all waves."""
+    three_body: ThreeBodyForce | None = None
+    reason: str | None = None
+    """Why the coordinate formulation was picked, if nobody asked for it."""
 
     @property
     def name(self) -> str:
@@ -68,7 +85,7 @@ class Problem:
 
     def methods(self) -> list[str]:
         """The formulations that can take it."""
-        return [name for name in ("1d", "2d", "3d") if not self.objection(name)]
+        return [name for name in FORMULATIONS if not self.objection(name)]
 
     def kernels(self) -> list[str]:
         """Those that can take it, the safest first."""
@@ -77,6 +94,13 @@ class Problem:
     def objection(self, formulation: str) -> str | None:
         interactions = [force.interaction for force in self.forces]
         local = all(force.is_radial for force in interactions)
+        if formulation == "coordinate":
+            return _against_coordinate(self.settings, self.system, self.forces)
+        if self.three_body and not (self.three_body.is_hyperradial and self.forces):
+            what = "a W of the three distances" if self.forces else "W without a pair force"
+            return f"{what} needs -tb_formulation coordinate"
+        if self.three_body and formulation != "2d":
+            return f"a three-body force needs -tb_formulation 2d{' or coordinate' * local}"
         if self.cut is None and formulation != "2d" and not local:
             return "-tb_lmax inf needs a local potential, or -tb_formulation 2d"
         if formulation == "1d" and not all(
@@ -101,14 +125,23 @@ def make_problem(settings: Settings) -> Problem:
             if own.potential != "none" and any(waves(pair, surveyed)):
                 forces.append(make_force(own, system, pair, surveyed, hbar2m, units))
     forces = with_coulomb(forces, of_pair, system, units)
-    settings, cut = _defaults_for(forces, settings, cut)
-    if not any(force.interaction.attracts for force in forces):
+    W = make_three_body(settings, system, forces)
+    reason = None
+    if not (settings.formulation or _against_coordinate(settings, system, forces)):
+        reason = _beyond_partial_waves(settings, of_pair, forces, W)
+    if reason or settings.formulation == "coordinate":
+        settings, cut = replace(settings, formulation="coordinate"), None
+    else:
+        settings, cut = _defaults_for(forces, settings, cut)
+    W_binds = bool(W and W.attracts)
+    if not (W_binds or any(force.interaction.attracts for force in forces)):
         raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
     separable = all(isinstance(force.interaction, SeparableInteraction) for force in forces)
     default = ("3d" if system.is_bosons else "2d") if cut is None else "1d" if separable else "2d"
+    formulation = settings.formulation or ("2d" if W else default)
     names = {pair: potential_name(own) for pair, own in of_pair.items()}
     problem = Problem(
-        settings, system, names, tuple(forces), hbar2m, units, settings.formulation or default, cut
+        settings, system, names, tuple(forces), hbar2m, units, formulation, cut, W, reason
     )
     if objection := problem.objection(problem.formulation):
         raise InputError(objection)
@@ -116,11 +149,46 @@ def make_problem(settings: Settings) -> Problem:
         raise InputError("-tb_transform direct is for three identical bosons at 0+; use bessel")
     if problem.hard_core and settings.kernel == "v":
         raise InputError("the V-driven kernel cannot handle a hard core; use -tb_kernel t")
+    if W_binds:
+        return problem
     if not links(system, problem.bases(), problem.bases()):
         raise NoBoundState("no force reaches one of the particles, so there are 0 bound states")
     if sum(force.pair.copies for force in forces if force.interaction.attracts) < 2:
         raise NoBoundState("nothing attracts one of the particles, so there are 0 bound states")
     return problem
+
+
+def _against_coordinate(settings: Settings, system: System, forces: Sequence[Force]) -> str | None:
+    lack = None
+    if not all(force.interaction.is_radial for force in forces):
+        lack = "needs local forces that do not depend on spin or l"
+    elif not sectors(system):
+        lack = f"has only states with L = 0, and J = {system.label} needs more"
+    for option, harmless in _OF_MOMENTUM_SPACE.items():
+        if option in settings.given and settings.value(option) not in harmless:
+            lack = lack or f"has no use for -tb_{option} {settings.value(option)}"
+    return lack and f"-tb_formulation coordinate {lack}; use 2d"
+
+
+def _beyond_partial_waves(
+    settings: Settings,
+    of_pair: dict[Pair, Settings],
+    forces: Sequence[Force],
+    W: ThreeBodyForce | None,
+) -> str | None:
+    """What would make the Faddeev equations fail or take minutes, if anything."""
+    if W and not (W.is_hyperradial and forces):
+        return "the partial waves cannot take this three-body force"
+    if "lmax" in settings.given:
+        return None
+    if any(force.interaction.coulomb < 0 for force in forces):
+        return "charges that attract need very many partial waves"
+    spreads = [spread(force.short) for force in forces if force.short and force.short.hard_core]
+    # Three bosons with a potential of the first release keep the partial waves while those work.
+    named = any(own.potential in _MOLECULAR for own in of_pair.values())
+    if min(spreads, default=1) < (RIGID if named or len(of_pair) > 1 else _TOO_RIGID):
+        return "this trimer is nearly rigid, and needs very many partial waves"
+    return None
 
 
 def _preset(settings: Settings) -> Preset | None:

@@ -17,6 +17,8 @@ FAMILIES = {
     "yamaguchi": ("beta", "lambda"),
     "yukawa": ("strengths", "inverse_ranges"),
     "gaussian": ("strengths", "ranges"),
+    "morse": ("depth", "r_min", "steepness"),
+    "lennard-jones": ("depth", "r_min"),
     "table": ("potential_file",),
     "matrix": ("potential_file",),
     "python": ("potential_function",),
@@ -38,18 +40,24 @@ _OF_PARTICLE: dict[str, tuple[values.Parser, str, str]] = {
 }
 _SCOPED = re.compile(r"(particle)_([a-z0-9]+)()_(\w+)|(pair)_([a-z0-9]+)_([a-z0-9]+)_(\w+)")
 
-_ALL_SOLVES = ("solve", "compare", "scan")
+_ALL_SOLVES = ("solve", "compare", "scan", "spectrum", "tune", "scatter")
 _ONLY_FOR = {
     "json": (*_ALL_SOLVES, "reproduce", "show"),
-    "csv": ("scan", "compare"),
-    "output": ("solve",),
+    "csv": ("scan", "compare", "spectrum", "scatter"),
+    "output": ("solve", "tune"),
+    "state": ("solve", "compare", "scan", "tune"),
+    "states": ("spectrum",),
+    "tune_parameter": ("tune",),
+    "tune_target": ("tune",),
+    "energies": ("scatter", "scan"),
+    "groups": ("scan", "scatter"),
     "checkpoint": ("solve", "scan"),
     "threads": (*_ALL_SOLVES, "reproduce", "doctor"),
     "memory": (*_ALL_SOLVES, "reproduce", "doctor"),
     "scan_parameter": ("scan",),
     "scan_values": ("scan",),
-    "plot_dir": ("plot", "scan", "reproduce"),
-    "plot_format": ("plot", "scan", "reproduce"),
+    "plot_dir": ("plot", "scan", "spectrum", "scatter", "reproduce"),
+    "plot_format": ("plot", "scan", "spectrum", "scatter", "reproduce"),
     "studies": ("reproduce",),
 }
 
@@ -60,6 +68,10 @@ def _potential(value: Any) -> str | Potential:
     if not (callable(value) or isinstance(value, str)):
         raise ValueError("must be a name, a function of r or a potential object")
     return LocalPotential(value) if callable(value) else choice(*PRESETS, *FAMILIES)(value)
+
+
+def _three_body(value: Any) -> Any:
+    return value if callable(value) else choice("gaussian", "atm", "python", "none")(value)
 
 
 def _coulomb(value: Any) -> str | float:
@@ -98,6 +110,9 @@ class Settings:
     ranges: tuple[float, ...] | None = _option(
         several(positive), "b1,b2,...", "gaussian: sum of V exp(-(r/b)^2)"
     )
+    depth: float | None = _option(positive, "D", "morse, lennard-jones: the depth of the well")
+    r_min: float | None = _option(positive, "R", "morse, lennard-jones: where its bottom is")
+    steepness: float | None = _option(positive, "A", "morse: the a in exp(-a (r - r_min))")
     potential_file: str | None = _option(
         path, "FILE", "table: columns r and V(r); matrix: NuHamil's binary file"
     )
@@ -122,6 +137,12 @@ class Settings:
         _coulomb, "point|none|B", "between charges: e^2/r, nothing, or e^2 erf(B r)/r"
     )
     e2: float | None = _option(positive, "X", "e^2; by default from the units")
+    three_body: Any = _option(_three_body, "gaussian|atm|python", "a three-body force")
+    three_body_strength: float | None = _option(number, "W", "gaussian: W exp(-R^2/b^2); atm: C")
+    three_body_range: float | None = _option(positive, "B", "gaussian: the range b")
+    three_body_function: str | None = _option(
+        path, "FILE.py:NAME", "python: W(R) or W(r23, r13, r12)"
+    )
     particles: tuple[str, ...] | None = _option(
         quantum.names, "A,A,B", "equal names are identical; by default three bosons"
     )
@@ -130,7 +151,9 @@ class Settings:
         quantum.symmetry, "J", "with the parity, as 1- or 3/2+, up to 10; by default 0+ or 1/2+"
     )
     formulation: str | None = _option(
-        choice("1d", "2d", "3d"), "1d|2d|3d", "1d if separable, else 2d; 3d for bosons at lmax inf"
+        choice("1d", "2d", "3d", "coordinate"),
+        "1d|2d|3d|coordinate",
+        "by default, the one that suits the problem",
     )
     kernel: str = _option(choice("t", "v"), "t|v", "t-matrix-driven or potential-driven", "t")
     lmax: float = _option(
@@ -146,7 +169,9 @@ class Settings:
         "relative accuracy of E3; 1e-5 for tensor forces, charges",
         1e-7,
     )
-    np: int | None = _option(integer(6, 100_000), "N", "pins the points in p, 6 to 100000")
+    np: int | None = _option(
+        integer(6, 100_000), "N", "pins the points in p, or in each u; 6 to 100000"
+    )
     nq: int | None = _option(integer(1, 100_000), "N", "pins the points in q, 1 to 100000")
     nx: int | None = _option(integer(2, 1000), "N", "pins the points in x, 2 to 1000")
     pmax: float | None = _option(positive, "X", "pins the cutoff in p")
@@ -168,12 +193,25 @@ class Settings:
         integer(1, 1024), "N", "threads per rank; by default the free cores"
     )
     memory: float | None = _option(positive, "GB", "memory per rank; by default what is free")
+    groups: int = _option(integer(1, 100_000), "N", "groups of ranks that share a series", 1)
     scan_parameter: str | None = _option(values.text, "NAME", "scan: an option, without -tb_")
     scan_values: tuple[str, ...] | None = _option(
         several(values.text), "a,b,...", "scan: its values"
     )
-    csv: str | None = _option(path, "FILE", "scan, compare: writes the table")
-    plot_dir: str | None = _option(path, "DIR", "plot, scan, reproduce: folder of the figures")
+    states: int | None = _option(
+        integer(1, 50), "N", "spectrum: the lowest N; by default all, to 50"
+    )
+    tune_parameter: str | None = _option(
+        values.text, "NAME", "tune: a numeric option, without -tb_"
+    )
+    tune_target: str | None = _option(
+        values.text, "KEY=X", "tune: E3, E2, scattering_length or particle_dimer_length"
+    )
+    energies: tuple[float, ...] | None = _option(
+        several(number), "e1,e2,...", "scatter: c.m. energies above the dimer; by default 0"
+    )
+    csv: str | None = _option(path, "FILE", "writes the table of a series")
+    plot_dir: str | None = _option(path, "DIR", "folder of the figures of plot, or of a series")
     plot_format: str = _option(
         choice("png", "pdf", "svg"), "png|pdf|svg", "format of the figures", "png"
     )
@@ -229,7 +267,7 @@ class Settings:
         def typed(value: Any) -> str:
             if type(value) is tuple:
                 return ",".join(map(str, value))
-            return "python" if isinstance(value, Potential) else str(value)
+            return "python" if isinstance(value, Potential) or callable(value) else str(value)
 
         names = [*OPTIONS, *dict(self.scoped)]
         if self.particles and "potential" not in self.given:
@@ -237,6 +275,14 @@ class Settings:
         if self.jmax is not None and "lmax" not in self.given:
             names.remove("lmax")
         return {f"tb_{n}": typed(self.value(n)) for n in names if self.value(n) is not None}
+
+    def input_files(self) -> list[str]:
+        named = {name: self.value(name) for name in (*OPTIONS, *dict(self.scoped))}
+        return [
+            value.rpartition(":")[0] if name.endswith("_function") else value
+            for name, value in named.items()
+            if value and name.endswith(("_file", "_function"))
+        ]
 
     @property
     def pinned(self) -> bool:

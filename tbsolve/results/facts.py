@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.triangles.state import Triangles
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
 from tbsolve.system.particles import Pair
@@ -46,21 +47,27 @@ def of_dimers(problem: Problem, dimers: Dimers) -> dict[str, Any]:
             pairs[pair.name]["dimer_weights"] = {str(l): 100 * share for l, share in shares}
         if isinstance(problem.force(pair).interaction, Charged):
             pairs[pair.name]["coulomb"] = True
+    if dimers.lowest is None:
+        return dict.fromkeys(("E2", "scattering_length", "effective_range")) | {"pairs": pairs}
     return _of_pair(problem, dimers, dimers.lowest) | {"pairs": pairs}
 
 
-def of_problem(problem: Problem, mesh: Mesh) -> dict[str, Any]:
-    cut = problem.cut
+def of_problem(problem: Problem) -> dict[str, Any]:
     return {
         "potential": problem.name,
         "units": dict(zip(("energy", "length"), problem.units, strict=True)),
         "hbar2m": problem.hbar2m,
         **problem.system.description(),
         "formulation": problem.formulation,
+    }
+
+
+def of_mesh(problem: Problem, mesh: Mesh) -> dict[str, Any]:
+    cut = problem.cut
+    return {
         "kernel": problem.settings.kernel,
         "lmax": "inf" if cut is None else mesh.lmax if cut.lmax is None else cut.lmax,
         "jmax": None if cut is None or cut.jmax is None else _whole(cut.jmax),
-        "state": problem.settings.state,
         "mesh": {
             "np": mesh.np,
             "nq": mesh.q.size,
@@ -68,4 +75,16 @@ def of_problem(problem: Problem, mesh: Mesh) -> dict[str, Any]:
             "pmax": max(p.top for p in mesh.p),
             "qmax": mesh.q.top,
         },
+    }
+
+
+def of_triangles(mesh: Triangles) -> dict[str, Any]:
+    axes = {n + 1: mesh.axes[slot] for n, slot in enumerate(mesh.system.slot_of_each)}
+    sizes = {f"nu{n}": axis.size for n, axis in axes.items()}
+    return {
+        "kernel": None,
+        "eta": None,
+        "lmax": "inf",
+        "lmax_error": 0.0,
+        "mesh": sizes | {f"u{n}max": axis.top for n, axis in axes.items()},
     }

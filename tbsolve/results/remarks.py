@@ -12,6 +12,8 @@ _NOTABLE_NORM_ERROR = 1e-3
 
 
 def on_problem(problem: Problem, console: Console) -> None:
+    if problem.reason:
+        console.note(f"using -tb_formulation coordinate, for states with L = 0: {problem.reason}")
     for interaction in (force.short for force in problem.forces):
         if not isinstance(interaction, LocalInteraction):
             continue

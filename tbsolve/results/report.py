@@ -54,14 +54,9 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
 
 def summary(result: Result) -> str:
     energy, length = result.units["energy"], result.units["length"]
-    mesh, scale, system = (
-        result.mesh,
-        float(result.options["tb_scale"]),
-        result.solution.state.mesh.system,
-    )
+    scale, system = float(result.options["tb_scale"]), result.system
     seconds = sum(result.timings[phase] for phase in ("setup", "solve", "observables"))
     E2 = held(result.E2, (result.two_body_errors or {}).get("E2"), 9)
-    method = f"{result.kernel if result.kernel == 't' else 'V'}-driven"
     rows = {
         "system": [in_words(system, result.hbar2m)],
         "potential": [
@@ -69,14 +64,11 @@ def summary(result: Result) -> str:
             f"ħ²/m = {result.hbar2m:.10g} {energy} {length}², {cut_in_words(result)}"
         ],
         "table": result.table_notes,
-        "method": [
-            f"{result.formulation.upper()}, {method}, {result.eps_type}, state {result.state}"
-        ],
-        "mesh": [
-            ", ".join(
-                [f"N{axis} = {mesh[f'n{axis}']}" for axis in "pqx"]
-                + [f"{cutoff} = {mesh[cutoff]:.5g}/{length}" for cutoff in ("pmax", "qmax")]
-            )
+        "three-body": _three_body(result.options),
+        **_method(result),
+        "tuned": [
+            f"{name} = {with_error(value, (result.tuned_error or {}).get(name))}"
+            for name, value in (result.tuned or {}).items()
         ],
         "two-body": _two_body(result, system),
         "E2": ["no bound dimer" if result.E2 is None else f"{E2} {energy}"],
@@ -88,7 +80,36 @@ def summary(result: Result) -> str:
     }
     lines = [("" if n else name, line) for name in rows for n, line in enumerate(rows[name])]
     text = table(lines, left=2)
-    return f"{text}\n\n{_observables(result, system)}" if result.momentum else text
+    return (
+        f"{text}\n\n{_observables(result, system)}"
+        if result.momentum or result.coordinate
+        else text
+    )
+
+
+def _three_body(options: dict[str, str]) -> list[str]:
+    named = {
+        key.removeprefix("tb_three_body"): v for key, v in options.items() if "three_body" in key
+    }
+    if named.get("", "none") == "none":
+        return []
+    return [", ".join(f"{key[1:]} {value}".strip() for key, value in named.items())]
+
+
+def _method(result: Result) -> dict[str, list[str]]:
+    mesh, length = result.mesh, result.units["length"]
+    if result.formulation == "coordinate":
+        method = "coordinate, L = 0"
+        sizes = " × ".join(str(mesh[f"nu{n}"]) for n in "123")
+        parts = [f"{sizes} points", f"u up to {max(mesh[f'u{n}max'] for n in '123'):.4g} {length}"]
+    else:
+        method = f"{result.formulation.upper()}, {'t' if result.kernel == 't' else 'V'}-driven"
+        parts = [f"N{axis} = {mesh[f'n{axis}']}" for axis in "pqx"]
+        parts += [f"{cutoff} = {mesh[cutoff]:.5g}/{length}" for cutoff in ("pmax", "qmax")]
+    return {
+        "method": [f"{method}, {result.eps_type}, state {result.state}"],
+        "mesh": [", ".join(parts)],
+    }
 
 
 def cut_in_words(result: Result) -> str:
@@ -132,8 +153,10 @@ def _energy(result: Result) -> list[str]:
 
 def _two_body(result: Result, system: System) -> list[str]:
     energy, length = result.units["energy"], result.units["length"]
-    lines = []
-    for name, pair in ({"": result.as_dict()} if system.is_bosons else result.pairs).items():
+    lines, plain = [], system.is_bosons and result.two_body_errors
+    for name, pair in (
+        {"": result.as_dict()} if plain or not result.pairs else result.pairs
+    ).items():
         errors = pair.get("two_body_errors") or {}
         parts = [
             _length(key.replace("_", " "), pair[key], errors.get(key), digits, length)
@@ -173,14 +196,15 @@ def _observables(result: Result, system: System) -> str:
             cells = [(s.get(key), s.get("errors", {}).get(key)) for s in spaces.values()]
             rows.append([label, *("-" if v is None else text(v, error) for v, error in cells)])
 
-    for key in ("H0", "V"):
+    for key in ("H0", "V", *["W"] * bool(_three_body(result.options))):
         add(f"<{key}> [{energy}]", key, partial(held, most=9))
     # These three are checks of the others, so they show their own noise.
-    add(f"<H> [{energy}]", "H", lambda value, _: f"{value:#.9g}")
+    if result.momentum:
+        add(f"<H> [{energy}]", "H", lambda value, _: f"{value:#.9g}")
     add(f"|E3 - <H>| [{energy}]", "residual", lambda value, _: f"{value:.1e}")
     add("norm", "norm", lambda value, _: f"{value:.9f}")
     if not system.is_bosons:
-        return f"{table(rows)}\n\n{_shares(result)}"
+        return f"{table(rows)}\n\n{table(_shares(result) + _distances(result), left=2)}"
     for key, label in (("r_mean", "<r>"), ("rho_mean", "<rho>"), ("r_rms", "rms r")):
         add(f"{label} [{length}]", key, partial(held, most=7))
     add("delta [%]", "delta", partial(_decimals, most=4))
@@ -189,10 +213,10 @@ def _observables(result: Result, system: System) -> str:
     return table(rows)
 
 
-def _shares(result: Result) -> str:
-    """The weights of each L and of the largest channels, and the distances."""
-    assert result.momentum
-    momentum, space, length = result.momentum, result.coordinate, result.units["length"]
+def _shares(result: Result) -> list[tuple[str, str]]:
+    """The weights of each L and of the largest channels."""
+    if not (momentum := result.momentum):
+        return []
     error = momentum["errors"]["weights"]
     orbital = (f"L = {L}: {_decimals(w, error, 5)}" for L, w in momentum["orbital"].items())
     rows = [("orbital [%]", ", ".join(orbital))]
@@ -202,6 +226,11 @@ def _shares(result: Result) -> str:
             rows.append(
                 ("" if n else f"{name} [%]", f"{labels}: {_decimals(channel['weight'], error, 5)}")
             )
+    return rows
+
+
+def _distances(result: Result) -> list[tuple[str, str]]:
+    rows, space, length = [], result.coordinate, result.units["length"]
     if space:
 
         def distance(value: float) -> str:
@@ -212,7 +241,7 @@ def _shares(result: Result) -> str:
             rows.append((f"{name} [{length}]", text))
         radii = (f"{name}: {distance(radius)}" for name, radius in space["radii"].items())
         rows.append((f"radii [{length}]", ", ".join(radii) + " (rms, from the centre of mass)"))
-    return table(rows, left=2)
+    return rows
 
 
 def _weight(l: str, weights: dict[str, float], error: float | None) -> str:

@@ -13,13 +13,16 @@ from threadpoolctl import threadpool_limits
 
 from tbsolve.errors import InputError
 from tbsolve.formulations.solution import Solution
+from tbsolve.formulations.triangles.state import TriangleSolution
 from tbsolve.inputs import values
 from tbsolve.numerics.arrays import Array
+from tbsolve.observables import triangles
 from tbsolve.problem.settings import parse_option
 from tbsolve.runtime import stack
 from tbsolve.runtime.parallel import Team
 from tbsolve.runtime.turns import turn
 from tbsolve.system.channels import Channel
+from tbsolve.system.particles import Pair, System
 
 if TYPE_CHECKING:
     from tbsolve.observables.pointwise import Pointwise
@@ -35,12 +38,12 @@ class Result:
     E2: float | None
     scattering_length: float | None
     effective_range: float | None
-    eta: float
+    eta: float | None
     potential: str
     units: dict[str, str]
     hbar2m: float
     formulation: str
-    kernel: str
+    kernel: str | None
     lmax: int | str
     state: int
     mesh: dict[str, float]
@@ -52,7 +55,7 @@ class Result:
     versions: dict[str, str]
     particles: list[dict[str, Any]]
     J: str
-    solution: Solution = field(repr=False, compare=False)
+    solution: Solution | TriangleSolution = field(repr=False, compare=False)
     """Internal: the state on its mesh, and the forces."""
     pairs: dict[str, dict[str, Any]] = field(default_factory=dict)
     jmax: float | None = None
@@ -62,6 +65,8 @@ class Result:
     table_notes: list[str] = field(default_factory=list)
     momentum: dict[str, Any] | None = None
     coordinate: dict[str, Any] | None = None
+    tuned: dict[str, float] | None = None
+    tuned_error: dict[str, float] | None = None
     curves: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
 
     def __repr__(self) -> str:
@@ -77,7 +82,11 @@ class Result:
     def as_dict(self) -> dict[str, Any]:
         """The object that -tb_json writes."""
         summary = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
-        absent = [name for name in ("momentum", "coordinate") if summary[name] is None]
+        absent = [
+            name
+            for name in ("momentum", "coordinate", "tuned", "tuned_error")
+            if summary[name] is None
+        ]
         return {name: value for name, value in summary.items() if name not in absent}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -86,14 +95,43 @@ class Result:
 
         write_result(values.path(path), self.as_dict(), self.solution, self.curves)
 
+    @property
+    def system(self) -> System:
+        """Internal, as are the next two."""
+        return self.solution.state.mesh.system
+
+    @property
+    def faddeev(self) -> Solution:
+        if isinstance(self.solution, TriangleSolution):
+            raise InputError(
+                "the coordinate formulation has no momenta, waves or Faddeev components: ask for "
+                "Psi_at or the observables all, or solve with -tb_formulation 2d"
+            )
+        return self.solution
+
+    def curves_of(self, pair: Pair) -> dict[str, Array]:
+        prefix = f"{pair.name}/" * (not self.system.is_bosons)
+        return {k.removeprefix(prefix): v for k, v in self.curves.items() if k.startswith(prefix)}
+
+    def Psi_at(self, r23: ArrayLike, r13: ArrayLike, r12: ArrayLike) -> Array:
+        """Ψ at these distances between the particles, with ∫d³r d³ρ Ψ² = 1."""
+        if not isinstance(self.solution, TriangleSolution):
+            raise InputError("Psi_at needs -tb_formulation coordinate")
+        sides = np.array(np.broadcast_arrays(r23, r13, r12), float)
+        u = sides.sum(axis=0) / 2 - sides
+        if not (np.isfinite(u) & (u >= -1e-12 * sides.sum(axis=0))).all():
+            raise InputError("the three distances must be finite, and make a triangle")
+        by_slot = np.maximum(u, 0)[np.argsort(self.system.slot_of_each)]
+        return self.solution.state.at(by_slot.reshape(3, -1)).reshape(u.shape[1:])[()]
+
     @cached_property
     def _pointwise(self) -> "Pointwise":
         from tbsolve.observables.pointwise import Pointwise  # loads numba
 
-        return Pointwise(self.solution)
+        return Pointwise(self.faddeev)
 
     def _at_angle(self, full: bool, pair: str | None, *arguments: ArrayLike) -> Array:
-        system = self.solution.state.mesh.system
+        system = self.system
         if not system.is_scalar:
             raise InputError("with spin or J > 0, ask for psi_channel or Psi_channel")
         return _broadcast(
@@ -105,7 +143,7 @@ class Result:
     ) -> Array:
         if len(channel) != len(Channel._fields):
             raise InputError("a channel is (l, s, j, lambda, I)")
-        found, labels = self.solution.state.mesh.system.pair_named(pair), Channel._make(channel)
+        found, labels = self.system.pair_named(pair), Channel._make(channel)
         return _broadcast(
             lambda p, q, _: self._pointwise.in_channel(found, full, labels, p, q), p, q, 0
         )
@@ -128,7 +166,7 @@ class Result:
 
     def channels(self, pair: str | None = None) -> list[Channel]:
         """The (l, s, j, lambda_, I) in which a pair's force acted."""
-        mesh = self.solution.state.mesh
+        mesh = self.faddeev.state.mesh
         wanted = mesh.system.pair_named(pair)
         return [channel for b in mesh.bases if b.pair == wanted for channel in b.channels]
 
@@ -150,7 +188,7 @@ class Result:
         return _broadcast(lambda _, q, __: self._pointwise.amplitude(wave, q), 0, q, 0)
 
     def _scalar_channel(self, l: int) -> Channel:
-        system = self.solution.state.mesh.system
+        system = self.system
         if not system.is_scalar:
             raise InputError("with spin or J > 0, ask for psi_channel or Psi_channel")
         if l not in range(0, 1000, 1 + system.is_bosons):
@@ -177,16 +215,18 @@ def add_observables(result: Result, observables: str, transform: str, team: Team
         return
     from tbsolve.observables.refinement import observe  # loads numba
 
-    start = perf_counter()
-    found = observe(
-        result.solution,
-        transform if observables == "all" else None,
-        abs((result.E2 or 0) - result.E3),
-        result.error_estimate or 0.0,
-        team,
-    )
-    result.momentum, result.coordinate = found.momentum, found.coordinate or result.coordinate
-    result.curves |= found.curves
+    start, solution = perf_counter(), result.solution
+    distance, error = abs((result.E2 or 0) - result.E3), result.error_estimate or 0.0
+    if isinstance(solution, TriangleSolution) and observables == "all":
+        result.coordinate, curves = team.on_root(
+            lambda: triangles.observe(solution, error / distance)
+        )
+    else:
+        route = transform if observables == "all" else None
+        found = observe(result.faddeev, route, distance, error, team)
+        result.momentum, result.coordinate = found.momentum, found.coordinate or result.coordinate
+        curves = found.curves
+    result.curves |= curves
     result.timings["observables"] += perf_counter() - start
 
 

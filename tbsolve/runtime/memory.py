@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tbsolve.runtime import cgroups
+from tbsolve.runtime.parallel import Team
 
 
 def _kibibytes(file: str, key: str) -> float:
@@ -28,3 +29,8 @@ def available_bytes(ranks_on_node: int) -> float:
         if limit != resource.RLIM_INFINITY:
             shares.append(limit - used)
     return max(min(shares), 0.0)
+
+
+def bytes_allowed(gigabytes: float | None, team: Team) -> float:
+    """Per rank, and the same on all: what the user grants, or else what is free."""
+    return 1e9 * (gigabytes or 0) or min(team.gather(available_bytes(team.ranks_on_node)))

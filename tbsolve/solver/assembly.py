@@ -12,7 +12,7 @@ from tbsolve.formulations.permutation import BLOCK_POINTS, Permutation, Timer
 from tbsolve.formulations.spectator import Spectator
 from tbsolve.formulations.vector import Vector
 from tbsolve.runtime.console import Console
-from tbsolve.runtime.memory import available_bytes
+from tbsolve.runtime.memory import bytes_allowed
 from tbsolve.runtime.parallel import Team
 from tbsolve.solver.petsc import logged
 from tbsolve.solver.plan import Plan
@@ -34,9 +34,7 @@ class Assembler:
     def __init__(self, plan: Plan, team: Team, console: Console, tally: Tally) -> None:
         self.plan, self.problem, self.team = plan, plan.problem, team
         self.console, self.tally = console, tally
-        self.memory = 1e9 * (self.problem.settings.memory or 0) or min(
-            team.gather(available_bytes(team.ranks_on_node))
-        )
+        self.memory = bytes_allowed(self.problem.settings.memory, team)
 
     def check_memory(self, mesh: Mesh, error: type[Exception] = NotConverged) -> bool:
         """Whether there is room to store the tables too."""

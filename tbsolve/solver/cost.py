@@ -2,13 +2,11 @@
 
 from time import perf_counter
 
-from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
+from tbsolve.twobody.dimer import RIGID, spread
 
-# A dimer with a smaller Δr/⟨r⟩ than this makes a nearly rigid trimer. Neon has 0.10, argon 0.03.
-_RIGID = 0.105
-# Such a trimer has partial waves up to about this over Δr/⟨r⟩.
+# A nearly rigid trimer has partial waves up to about this over Δr/⟨r⟩.
 _WAVES = 2.5
 _PATIENCE_SECONDS = 20.0
 # A level costs at least twice as much as the one before, and an estimate needs three.
@@ -19,12 +17,13 @@ _REMEDY = (
 )
 
 
-def warn_if_rigid(problem: Problem, dimers: Dimers, console: Console) -> None:
-    spread = min(dimer.spread for dimer in dimers.of_pair.values())
-    if spread < _RIGID and problem.hard_core:
+def warn_if_rigid(problem: Problem, console: Console) -> None:
+    least = min(spread(force.short) for force in problem.forces) if problem.hard_core else 1
+    if least < RIGID:
         console.warn(
-            f"this trimer is nearly rigid: it has waves up to about l = {_WAVES / spread:.0f}"
-            f", and the Faddeev equations may take many minutes or fail; {_REMEDY}"
+            f"this trimer is nearly rigid: it has waves up to about l = {_WAVES / least:.0f}"
+            f", and the Faddeev equations may take many minutes or fail; {_REMEDY}. "
+            "-tb_formulation coordinate has all waves, and takes seconds"
         )
 
 

@@ -32,3 +32,8 @@ def error_of_last(values: Sequence[float], roughness: float | None = 0.0) -> flo
     if roughness is not None:
         erratic = min(max(erratic, _LEAST_ROUGH * roughness), _MOST_ROUGH * roughness)
     return max(regular, erratic)
+
+
+def no_such_state(wanted: int, states: int) -> str:
+    count = "is 1 bound state" if states == 1 else f"are {states} bound states"
+    return f"state {wanted} does not exist: there {count}"

@@ -9,6 +9,7 @@ from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.state import State
 from tbsolve.solver.branch import Shortfall, SpuriousSpectrum
 from tbsolve.solver.cost import Forecast
+from tbsolve.solver.judge import no_such_state
 from tbsolve.solver.plan import LAST_LEVEL
 from tbsolve.solver.progress import Progress, Rung, error_estimate
 from tbsolve.solver.root import Root, RootFinder
@@ -123,9 +124,8 @@ class Ladder:
         # With a hard core or the V kernel, eigenvalues pile up at 1, so no margin can show.
         clear = 1 - last.eta > _ABSENCE_MARGIN * abs(last.eta - before.eta)
         if clear or len(rungs) >= _ABSENCE_LEVELS:
-            count = "is 1 bound state" if last.states == 1 else f"are {last.states} bound states"
             raise NoBoundState(
-                f"state {self.settings.state} does not exist: there {count} (searched to within "
+                f"{no_such_state(self.settings.state, last.states)} (searched to within "
                 f"{self.problem.with_unit(self.search.floor, '.1g')} of the threshold)"
             )
 

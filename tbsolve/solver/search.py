@@ -17,8 +17,8 @@ _FLOOR_BY_DIMER, _FLOOR_BY_FORCE = 1e-10, 1e-15
 # The first guess, as a share of the force's scale. Below a state's energy a hard core's pile
 # hides its eigenvalue, so there the search begins far above.
 _GUESS, _HARD_CORE_GUESS = 1 / 4, 1 / 80
-# Each excited state is expected this much closer to the threshold.
-_SPACING = 20.0
+# Each excited state is expected this much closer to the threshold, or than the state before.
+_SPACING, _NEXT_STATE = 20.0, 8.0
 # A guess is kept this far inside the floor, and at most this far beyond the force's scale.
 _GUESS_MARGIN = 100.0
 
@@ -44,6 +44,10 @@ class Search:
         distance = min(max(distance, _GUESS_MARGIN * self.floor), _GUESS_MARGIN * self.scale)
         # The first mesh suits a shallower state too. For a hard core level 0 is too coarse.
         return Progress(distance, distance / (3 if hard_core else 10), int(hard_core), state=warm)
+
+    def start_above(self, below: State) -> Progress:
+        """From the state before this one."""
+        return self.start(None, (self.plan.threshold - below.energy) / _NEXT_STATE)
 
     def branch(self, mesh: Mesh, design: float, warm: State | None) -> Branch:
         """The wanted eigenvalue, on a mesh that is built for the distance `design`."""

@@ -1,12 +1,16 @@
 """Three particles, their pairs, and the symmetry of the state that is asked for."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from tbsolve.errors import InputError
 from tbsolve.numerics.angular import couple
+from tbsolve.numerics.arrays import Array
 from tbsolve.system.jacobi import Jacobi
 
 
@@ -95,6 +99,26 @@ class System:
     def w(self, slot: int) -> float:
         """ħ²/m in the solver's unit: H0 = Σ w k²/2."""
         return self.slots[slot % 3].hbar2m / self.energy_unit
+
+    @property
+    def slot_of_each(self) -> list[int]:
+        """Where the particles stand, in the user's order."""
+        order = self.particles
+        return [self.slots.index(one) + order[:n].count(one) for n, one in enumerate(order)]
+
+    def hyperradius(self, sides: Sequence[Array]) -> Array:
+        """R² = 3 Σ m m' r²/Σ m m', from the sides opposite the slots."""
+        w = [self.w(slot) for slot in range(3)]
+        return np.sqrt(3 * sum(w[n] * sides[n] ** 2 for n in range(3)) / sum(w))
+
+    @property
+    def hyperradial_mass(self) -> float:
+        """The c in H0 = -c Δ_R, and in R² = c (r²/pair + ρ²/spectator) with any pair's `Jacobi`."""
+        return 1.5 * sum(self.w(n) * self.w(n + 1) for n in range(3)) / sum(map(self.w, range(3)))
+
+    def arm(self, pair: Pair) -> float:
+        """The spectator's distance from the centre of mass over ρ, which is (m_j + m_k)/M."""
+        return self.w(pair.slot) / (2 * pair.jacobi.spectator)
 
     def pair(self, slot: int) -> Pair:
         spectator, first, second = (self.slots[(slot + n) % 3] for n in range(3))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import inf, nan, sqrt
 
 import numpy as np
@@ -31,6 +32,8 @@ _SCREENING, _NEARLY_BOUND = 3.0, 0.3
 # Coulomb fades as on this level of the solver, where a dimer's density is below rounding.
 _DIMER_FADE = 18
 _UNDEFINED = Value(nan, nan)
+RIGID = 0.105
+"""A dimer with a smaller Δr/⟨r⟩ makes a nearly rigid trimer. Neon has 0.09, argon 0.05."""
 
 
 @dataclass(frozen=True)
@@ -59,15 +62,6 @@ class Dimer:
         """The momentum above which the pair has this share of its kinetic energy."""
         return float(np.exp(np.interp(-np.log(share), -np.log(self.tail), np.log(self.momenta))))
 
-    @property
-    def spread(self) -> float:
-        """The dimer's Δr/⟨r⟩. The smaller it is, the more partial waves a trimer needs."""
-        if self.energy is None or self.shape is None or self.block.s >= 0:
-            return 1.0
-        r, w = gauss_panels(self.shape.edges, ORDER)
-        density = w * self.shape(r) ** 2
-        return sqrt(density @ r**2 / (density @ r) ** 2 - 1)
-
     def roughness(self, interaction: Interaction, grid: Grid, kappa: float) -> float | None:
         """The typical erratic error on this grid for a trimer with the binding momentum kappa."""
         if interaction.breaks:
@@ -82,10 +76,23 @@ def solve_dimer(interaction: Interaction, blocks: Sequence[Block]) -> Dimer:
     if isinstance(interaction, LocalInteraction):
         return _local_dimer(interaction, blocks[0])
     if isinstance(interaction, Charged):
-        return _charged_dimer(interaction, blocks)
+        return _charged_dimer(interaction, blocks[:1] if interaction.is_radial else blocks)
     return _momentum_dimer(interaction, blocks)
 
 
+def spread(interaction: Interaction | None) -> float:
+    """Δr/⟨r⟩ of a local force's dimer, or 1. The smaller, the more waves a trimer needs."""
+    if not isinstance(interaction, LocalInteraction):
+        return 1.0
+    dimer = _local_dimer(interaction, Block((0,)))
+    if dimer.energy is None or dimer.shape is None:
+        return 1.0
+    r, w = gauss_panels(dimer.shape.edges, ORDER)
+    density = w * dimer.shape(r) ** 2
+    return sqrt(density @ r**2 / (density @ r) ** 2 - 1)
+
+
+@lru_cache(maxsize=8)
 def _local_dimer(interaction: LocalInteraction, block: Block) -> Dimer:
     """A local potential binds no wave more deeply than the lowest."""
     reach, (l,) = 1 / interaction.momentum, block.ls

@@ -7,7 +7,7 @@ from conftest import ROOT, THOROUGH
 from helpers import mt_v, volkov
 
 import tbsolve
-from tbsolve.potentials.helium import lm2m2
+from tbsolve.potentials.noble_gases import lm2m2
 from tbsolve.potentials.tables.cells import MOST_BYTES
 from tbsolve.potentials.tables.reading import read_table
 from tbsolve.potentials.tables.table import tabulated

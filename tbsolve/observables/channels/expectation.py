@@ -119,9 +119,7 @@ def observe(
             for name, values in (("c_sub", in_r), ("c_spec", in_rho)):
                 own[name] = _by_wave(basis.l, values) / (4 * np.pi * r.weights)
             pairs[pair.name] = _moments("r", in_r, r) | _moments("rho", in_rho, r)
-            # The spectator's distance from the centre of mass is ρ (m_j + m_k)/M.
-            arm = system.w(pair.slot) / (2 * pair.jacobi.spectator)
-            particles[pair.spectator.name] = arm * pairs[pair.name]["rho_rms"]
+            particles[pair.spectator.name] = system.arm(pair) * pairs[pair.name]["rho_rms"]
             sums["in_r"] += pair.copies / 3 * float(in_r.sum())
             sums["in_rho"] += pair.copies / 3 * float(in_rho.sum())
         curves |= {f"{pair.name}/{name}": values for name, values in own.items()}

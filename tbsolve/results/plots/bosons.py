@@ -33,7 +33,7 @@ class BosonPainter(PairPainter):
 
     def amplitudes(self, interaction: SeparableInteraction) -> Figure:
         figure, [[axis]] = new_figure(self.title, 1, 1, (5.5, 4.2))
-        state = self.result.solution.state.components[0]
+        state = self.result.faddeev.state.components[0]
         q = np.geomspace(state.q.soft / 50, min(state.q.top, 20 * interaction.momentum), 200)
         for l, F, colour in zip(_WAVES, Amplitudes(state, interaction)(q), COLOURS, strict=False):
             axis.loglog(q, np.abs(F), color=colour, label=f"$l$ = {l}")
@@ -47,7 +47,7 @@ class BosonPainter(PairPainter):
         figure, axes = new_figure(self.title, len(waves), 2, (8.5, 3.1 * len(waves)))
         for (left, right), l in zip(axes, waves, strict=True):
             self.contours(figure, left, self.result.Psi_l(l, *self.plane), rf"\Psi_{{{l}}}", l)
-            if l <= self.result.solution.state.mesh.lmax:
+            if l <= self.result.faddeev.state.mesh.lmax:
                 self.contours(figure, right, self.result.psi_l(l, *self.plane), rf"\psi_{{{l}}}", l)
             else:
                 right.set_axis_off()

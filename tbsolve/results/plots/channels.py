@@ -45,7 +45,7 @@ def _bars(axis: Any, title: str, shares: dict[str, float]) -> None:
 def weights(result: Result, title: str) -> Figure:
     """The shares of each total L, and of the channels of each pair."""
     assert result.momentum
-    system = result.solution.state.mesh.system
+    system = result.system
     panels = 1 + len(system.pairs)
     figure, [[orbital, *axes]] = new_figure(title, 1, panels, (1 + 3.6 * panels, 4))
     by_L = {f"$L$={L}": share for L, share in result.momentum["orbital"].items()}

@@ -10,15 +10,11 @@ from matplotlib.figure import Figure
 from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
 from tbsolve.results.plots.canvas import COLOURS, literal, new_figure
+from tbsolve.results.plots.potential import potential
 from tbsolve.results.result import Result
 from tbsolve.system.particles import Pair
 from tbsolve.twobody.interaction import Interaction
-from tbsolve.twobody.local import LocalInteraction
 
-# More rows than this get small markers, which would otherwise hide the curve.
-_FEW_ROWS = 150
-# A dip below this share of the typical |V| is rounding noise.
-_NO_WELL = 1e-6
 _PLANE_POINTS = 110
 
 
@@ -31,13 +27,18 @@ class PairPainter:
     l_per_row = 1
     """The step of l between the rows of a distribution."""
 
-    def __init__(self, result: Result, pair: Pair, title: str, curves: dict[str, Array]) -> None:
-        self.result, self.pair, self.title, self.curves = result, pair, title, curves
+    def __init__(self, result: Result, pair: Pair, title: str) -> None:
+        self.result, self.pair, self.title, self.curves = (
+            result,
+            pair,
+            title,
+            result.curves_of(pair),
+        )
         self.system, self.length = (
-            result.solution.state.mesh.system,
+            result.system,
             literal(result.units["length"]),
         )
-        parts = zip(result.solution.state.components, result.solution.interactions, strict=True)
+        parts = zip(result.faddeev.state.components, result.faddeev.interactions, strict=True)
         # Both stay None for a pair with no force.
         self.component: Component | None = None
         self.interaction: Interaction | None = None
@@ -49,44 +50,10 @@ class PairPainter:
         return f"[{self.length}]" if power == 1 else f"[{self.length}$^{{{power}}}$]"
 
     def figures(self) -> Iterator[tuple[str, Figure]]:
-        if isinstance(self.interaction, LocalInteraction):
-            yield "potential", self.potential(self.interaction)
+        if self.interaction and self.interaction.radial_parts():
+            yield "potential", potential(self.result, self.pair, self.interaction, self.title)
         yield "momentum", self._sums(("n_sub", "p", "p"), ("n_spec", "q", "q"), power=-1)
         yield "correlation", self._sums(("c_sub", "r", "r"), ("c_spec", "rho", r"\rho"), power=1)
-
-    def _scale(self) -> float:
-        options = {name.lower(): value for name, value in self.result.options.items()}
-        names = self.pair.name.lower().split("-")
-        own = (f"tb_pair_{a}_{b}_scale" for a, b in (names, names[::-1]))
-        return float(next(options[name] for name in (*own, "tb_scale") if name in options))
-
-    def potential(self, interaction: LocalInteraction) -> Figure:
-        """The well, and the decades of the wall and the tail, with a table's rows."""
-        figure, [[well, decades]] = new_figure(self.title, 1, 2, (8.5, 3.8))
-        result, reach = self.result, 1 / interaction.momentum
-        rows = self.curves.get("table", np.empty((2, 0))) * [[1], [self._scale()]]
-        end = max(8 * reach, 1.3 * rows[0].max(initial=0))
-        r = np.geomspace(reach / 100, end, 2000)
-        V = self.system.energy_unit * self.pair.jacobi.pair * interaction(r)
-        # A 1/r origin has no bottom, and a force that only repels has no well.
-        outside = V[r > reach / 8]
-        attracts = -outside.min() > _NO_WELL * np.median(np.abs(outside))
-        depth = -outside.min() if attracts else outside.max() / 2.5
-        bottom = -depth * (1.15 if attracts else 0.1)
-        for axis, shown in ((well, np.asarray), (decades, np.abs)):
-            axis.plot(r, shown(V), color=COLOURS[2], lw=1.2, label="as solved")
-            if rows.size:
-                size = 3.5 if rows.shape[1] < _FEW_ROWS else 1
-                axis.plot(rows[0], shown(rows[1]), "o", color="C3", ms=size, label="table")
-            axis.set_xlabel(f"$r$ {self.unit(1)}")
-        energy, top = literal(result.units["energy"]), np.clip(1.1 * V.max(), depth / 5, 3 * depth)
-        well.axhline(0, color="grey", lw=0.5)
-        well.set(xlim=(0, 3.5 * reach), ylim=(bottom, top), ylabel=f"$V$ [{energy}]")
-        decades.set(xlim=(0, end), yscale="log", ylabel=f"$|V|$ [{energy}]")
-        decades.set_ylim(max(abs(V[-1]) / 3, 1e-10 * depth), 3 * np.abs(V).max())
-        if rows.size:
-            decades.legend(frameon=False)
-        return figure
 
     def _sums(self, *panels: tuple[str, str, str], power: int) -> Figure:
         """Distributions with their partial-wave sums; the lower row shows the tails."""

@@ -4,18 +4,21 @@ import glob
 import json
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from tbsolve.errors import InputError, TbsolveError
-from tbsolve.formulations.state import State
 from tbsolve.numerics.grid import Grid
 from tbsolve.problem.problem import Problem
 from tbsolve.results.storage import hdf5
-from tbsolve.results.storage.states import get_state, put_state
+from tbsolve.results.storage.states import get_state, get_triangles, put_state, put_triangles
 from tbsolve.solver.progress import Progress, Rung
+from tbsolve.solver.triangles.ladder import Progress as TriangleProgress
+from tbsolve.solver.triangles.levels import Level
 from tbsolve.system.channels import Cut
 from tbsolve.system.particles import System
 
@@ -37,14 +40,23 @@ def identity(problem: Problem) -> dict[str, Any]:
             potential += np.concatenate(
                 [np.diagonal(V, n) / k**2 for n in range(0, len(V), 12)]
             ).tolist()
+    W, sides = problem.three_body, np.array([[1.0], [1.1], [1.3]]) * 2.0 ** np.arange(-40, 40)
+    # Without the values that a formula gives deep in a core, which would hide the rest.
+    sides = sides[:, sides[0] > max((f.interaction.core_radius for f in problem.forces), default=0)]
     return {
-        "potential": potential,
+        "three_body": W
+        and np.nan_to_num(W.of_sides(*sides[:, sides[0] > 1e-3 * _reach(problem)])).tolist(),
+        "potential": potential or None,
         "hbar2m": problem.hbar2m,
         "lmax": problem.cut and problem.cut.lmax,
         "jmax": jmax,
         "system": None if problem.system.is_bosons else problem.system.description(),
         "formulation": problem.formulation,
     } | {name: problem.settings.value(name) for name in _DEFINING}
+
+
+def _reach(problem: Problem) -> float:
+    return min((1 / force.interaction.momentum for force in problem.forces), default=1.0)
 
 
 def _same(ours: Any, theirs: Any) -> bool:
@@ -63,7 +75,10 @@ class Checkpoint:
         self.path, self.system, self.identity, self.warn = path, system, identity, warn
         self._warned = False
 
-    def read(self) -> tuple[dict[str, Any], State | None] | None:
+    def read(
+        self, restore: Callable[[h5py.Group], Any] = lambda _: None
+    ) -> tuple[dict[str, Any], Any] | None:
+        """The record, and what `restore` makes of the stored state."""
         path = Path(self.path)
         if not path.exists():
             return None
@@ -74,7 +89,7 @@ class Checkpoint:
                     n for n, ours in self.identity.items() if not _same(ours, theirs.get(n))
                 ]
                 resumable = "state" in file and not different
-                state = get_state(file["state"], self.system) if resumable else None
+                state = restore(file["state"]) if resumable else None
         except InputError as error:
             raise InputError(f"{error}; it was left untouched") from None
         if different:
@@ -87,21 +102,23 @@ class Checkpoint:
                 stale.unlink()
         return content, state
 
-    def write(self, content: dict[str, Any], state: State | None = None) -> None:
+    def write(
+        self, content: dict[str, Any], put: Callable[[h5py.Group], None] | None = None
+    ) -> None:
         """A failure costs the checkpoint, not the run."""
         try:
             with hdf5.writing(self.path, "checkpoint") as file:
                 record = json.dumps([self.identity, content]).encode()
                 hdf5.put_arrays(file, {"record": np.frombuffer(record, np.uint8)})
-                if state:
-                    put_state(file.create_group("state"), state)
+                if put:
+                    put(file.create_group("state"))
         except TbsolveError as error:
             if not self._warned:
                 self.warn(f"{error}; going on, with the last checkpoint as it was")
             self._warned = True
 
     def read_progress(self) -> Progress | None:
-        stored = self.read()
+        stored = self.read(lambda group: get_state(group, self.system))
         if stored is None:
             return None
         content, state = stored
@@ -109,4 +126,22 @@ class Checkpoint:
         return Progress(**content, state=state)
 
     def write_progress(self, progress: Progress) -> None:
-        self.write({k: v for k, v in vars(progress).items() if k != "state"}, progress.state)
+        self.write(
+            {k: v for k, v in vars(progress).items() if k != "state"},
+            partial(put_state, state=progress.state) if progress.state else None,
+        )
+
+    def read_triangles(self) -> TriangleProgress | None:
+        stored = self.read(lambda group: {n: get_triangles(group[n], self.system) for n in group})
+        if stored is None:
+            return None
+        content, states = stored
+        found = [Level(states[str(n)], *rest) for n, rest in enumerate(content.pop("found"))]
+        return TriangleProgress(**content, found=found)
+
+    def write_triangles(self, progress: TriangleProgress) -> None:
+        def put(group: h5py.Group) -> None:
+            for n, level in enumerate(progress.found):
+                put_triangles(group.create_group(str(n)), level.state)
+
+        self.write(vars(progress) | {"found": [level[1:] for level in progress.found]}, put)

@@ -11,6 +11,8 @@ import numpy as np
 
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.state import State
+from tbsolve.formulations.triangles.axis import Axis
+from tbsolve.formulations.triangles.state import Triangles, TriangleState
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.results.storage.hdf5 import put_arrays
@@ -22,7 +24,7 @@ def pair_group(group: h5py.Group, system: System, pair: Pair) -> h5py.Group:
     return group if system.is_bosons else group.require_group(pair.name)
 
 
-def _grid_arrays(name: str, grid: Grid) -> dict[str, Array]:
+def _grid_arrays(name: str, grid: Grid | Axis) -> dict[str, Array]:
     layout = np.array(astuple(grid))
     return {name: grid.points, f"{name}_weights": grid.weights, f"{name}_map": layout}
 
@@ -64,3 +66,18 @@ def get_state(group: h5py.Group, system: System) -> State:
     bases, grids, chi = zip(*parts, strict=True)
     mesh = Mesh(system, bases, grids, q, int(group.attrs["nx"]), int(group.attrs["angles"]))
     return State(mesh, float(group.attrs["energy"]), chi)
+
+
+def put_triangles(group: h5py.Group, state: TriangleState) -> None:
+    """The axes are in the order of `System.slots`."""
+    group.attrs.update(energy=state.energy, V=state.V, W=state.W)
+    group.attrs["particles"] = ",".join(particle.name for particle in state.mesh.system.slots)
+    put_arrays(group, {"Psi": state.Psi})
+    for n, axis in enumerate(state.mesh.axes, 1):
+        put_arrays(group, _grid_arrays(f"u{n}", axis))
+
+
+def get_triangles(group: h5py.Group, system: System) -> TriangleState:
+    mesh = Triangles(system, tuple(Axis.restored(group[f"u{n}_map"][()]) for n in (1, 2, 3)))
+    energies = (float(group.attrs[name]) for name in ("energy", "V", "W"))
+    return TriangleState(mesh, group["Psi"][()].reshape(mesh.sizes), *energies)

@@ -1,0 +1,117 @@
+"""Expectation values and distributions in the coordinate formulation."""
+
+from math import pi
+from typing import Any
+
+import numpy as np
+
+from tbsolve.formulations.triangles.state import VOLUME, TriangleSolution, TriangleState, sides
+from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.quadrature import gauss, gauss_panels
+from tbsolve.system.particles import Pair
+
+# Points along a line of equal distance, and angles of the distribution.
+_ACROSS, _ANGLES = 40, 120
+# The error of a value is this many of its change from the mesh before,
+_PER_CHANGE = 2.0
+# and this many of the energy's error over its distance from the threshold.
+_PER_ENERGY_ERROR = 10.0
+
+
+def pair_density(state: TriangleState, a: int, r: Array) -> Array:
+    """The probability per length that the side opposite slot a is r."""
+    axes = [state.mesh.axes[(a + n) % 3] for n in range(3)]
+    Psi = np.transpose(state.Psi, [(a + n) % 3 for n in (1, 2, 0)]).reshape(axes[1].size, -1)
+    (t, weights), u_a, density = gauss(_ACROSS), axes[0].points, np.empty(len(r))
+    # Ψ changes fastest where either u is small.
+    t, weights = np.sin(pi / 2 * t) ** 2, weights * pi / 2 * np.sin(pi * t)
+    for n, length in enumerate(r):
+        low, high = max(length - axes[2].top, 0), min(length, axes[1].top)
+        u_b = low + max(high - low, 0) * t
+        u_c = np.maximum(length - u_b, 0)
+        planes = (axes[1].interpolation(u_b) @ Psi).reshape(len(t), axes[2].size, -1)
+        values = (axes[2].interpolation(u_c)[:, None] @ planes)[:, 0]
+        volume = length * (u_a + u_b[:, None]) * (u_a + u_c[:, None])
+        density[n] = VOLUME * max(high - low, 0) * weights @ (volume * values**2) @ axes[0].weights
+    return density
+
+
+def angle_density(state: TriangleState, a: int, theta: Array) -> Array:
+    """The probability per radian that the angle at slot a is θ, from tan²(θ/2) = u_b u_c/(s u_a)."""
+    axes = [state.mesh.axes[(a + n) % 3] for n in range(3)]
+    Psi = np.transpose(state.Psi, [(a + n) % 3 for n in (1, 2, 0)])
+    u_b, u_c = axes[1].points[:, None], axes[2].points
+    cell, r, density = axes[1].weights[:, None] * axes[2].weights, u_b + u_c, np.empty(len(theta))
+    for n, angle in enumerate(theta):
+        product = u_b * u_c / np.tan(angle / 2) ** 2
+        root = np.sqrt(r**2 + 4 * product)
+        u_a = 2 * product / (root + r)
+        values = np.einsum("bca,bca->bc", axes[0].interpolation(u_a), Psi)
+        slope = 2 * product / (np.sin(angle) * root)
+        density[n] = VOLUME * np.sum(cell * slope * r * (u_a + u_b) * (u_a + u_c) * values**2)
+    return density
+
+
+def _distances(state: TriangleState, pair: Pair) -> dict[str, float]:
+    a, w, r = pair.slot, state.mesh.system.w, sides(state.mesh.u)
+    # The pair's centre of mass lies this share of the way from its first particle to the second.
+    share = w(a + 1) / (w(a + 1) + w(a + 2))
+    rho2 = (1 - share) * r[a - 1] ** 2 + share * r[a - 2] ** 2 - share * (1 - share) * r[a] ** 2
+    squares, probability = {"r": r[a] ** 2, "rho": rho2}, state.probability
+    return {
+        f"{name}_{kind}": float(np.sum(probability * square ** (power / 2)) ** (1 / power))
+        for name, square in squares.items()
+        for kind, power in (("mean", 1), ("rms", 2))
+    }
+
+
+def _values(state: TriangleState) -> dict[str, Any]:
+    system = state.mesh.system
+    pairs = {pair.name: _distances(state, pair) for pair in system.pairs}
+
+    def mean(key: str, power: int = 1) -> float:
+        return float(
+            sum(p.copies / 3 * pairs[p.name][key] ** power for p in system.pairs) ** (1 / power)
+        )
+
+    energies = {"H0": state.energy - state.V - state.W, "V": state.V, "W": state.W}
+    return {
+        **{key: system.energy_unit * value for key, value in energies.items()},
+        "r_mean": mean("r_mean"),
+        "rho_mean": mean("rho_mean"),
+        "r_rms": mean("r_rms", 2),
+        "pairs": pairs,
+        "radii": {p.spectator.name: system.arm(p) * pairs[p.name]["rho_rms"] for p in system.pairs},
+    }
+
+
+def observe(
+    solution: TriangleSolution, energy_share: float
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The JSON key `coordinate`, and the curves. `energy_share` is δE/(threshold - E)."""
+    state, system = solution.state, solution.state.mesh.system
+    found, before = _values(state), _values(solution.coarser or state)
+    of_state = _PER_ENERGY_ERROR * energy_share
+    errors = {
+        key: _PER_CHANGE * abs(value - before[key]) + of_state * abs(value)
+        for key, value in found.items()
+        if isinstance(value, float)
+    }
+    errors["relative"] = of_state + _PER_CHANGE * max(
+        abs(before["pairs"][name][key] / value - 1)
+        for name, pair in found["pairs"].items()
+        for key, value in pair.items()
+        if key != "rho_mean"
+    )
+    curves, norm = {}, 0.0
+    theta = (np.arange(_ANGLES) + 0.5) * pi / _ANGLES
+    for pair in system.pairs:
+        b, c = (state.mesh.axes[pair.slot - n] for n in (1, 2))
+        knots = max(b, c, key=lambda axis: axis.top).points[::2]
+        r, weights = gauss_panels(np.unique([0, *knots, *2 * knots, b.top + c.top]), 5)
+        density = pair_density(state, pair.slot, r)
+        norm += pair.copies / 3 * float(weights @ density)
+        own = {"r": r, "pair_density": density, "theta": theta}
+        own["angle_density"] = angle_density(state, pair.slot, theta)
+        curves |= {f"{pair.name}/" * (not system.is_bosons) + key: v for key, v in own.items()}
+    return found | {"H": system.energy_unit * state.energy, "norm": norm, "errors": errors}, curves

@@ -1,0 +1,40 @@
+"""Figures of the coordinate formulation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tbsolve.formulations.triangles.state import TriangleSolution
+from tbsolve.results.plots.canvas import literal, new_figure
+from tbsolve.results.plots.potential import potential
+from tbsolve.results.result import Result
+
+
+def figures(result: Result, solution: TriangleSolution, title: str) -> Iterator[tuple[str, Figure]]:
+    system, length = result.system, literal(result.units["length"])
+    figure, [[distances, angles]] = new_figure(title, 1, 2, (8.5, 3.8))
+    end = 0.0
+    for pair in system.pairs:
+        curves = result.curves_of(pair)
+        r, density = curves["r"], curves["pair_density"]
+        distances.plot(r, density, lw=1.2, label=pair.name)
+        end = max(end, r[density > 2e-3 * density.max()].max())
+        per_degree = np.radians(curves["angle_density"])
+        angles.plot(
+            np.degrees(curves["theta"]), per_degree, lw=1.2, label=f"at {pair.spectator.name}"
+        )
+        interaction = solution.interactions.get(pair.name)
+        if interaction and interaction.radial_parts():
+            name = f"{pair.name}-" * (not system.is_bosons) + "potential"
+            yield name, potential(result, pair, interaction, title)
+    distances.set(
+        xlabel=f"$r$ [{length}]", ylabel=f"probability [{length}$^{{-1}}$]", xlim=(0, end)
+    )
+    angles.set(xlabel="angle of the triangle [degrees]", ylabel="probability per degree")
+    angles.set(xlim=(0, 180), xticks=range(0, 181, 30))
+    for axis in (distances, angles):
+        axis.set_ylim(bottom=0)
+        if len(system.pairs) > 1:
+            axis.legend(frameon=False)
+    yield "shape", figure

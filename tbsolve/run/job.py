@@ -1,0 +1,110 @@
+"""What every solve of one problem shares: its team, its dimers, and the count of its work."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from tbsolve.errors import NoBoundState, NotConverged
+from tbsolve.problem.dimers import Dimers
+from tbsolve.problem.problem import Problem
+from tbsolve.results import facts, remarks
+from tbsolve.results.result import Result
+from tbsolve.runtime import stack
+from tbsolve.runtime.console import Console
+from tbsolve.runtime.parallel import Team
+from tbsolve.solver.cost import Forecast
+from tbsolve.solver.petsc import logged
+from tbsolve.solver.shell import Tally
+
+if TYPE_CHECKING:
+    from tbsolve.potentials.tables.table import Table
+    from tbsolve.results.storage.checkpoint import Checkpoint
+    from tbsolve.system.particles import Pair
+
+Attempt = tuple[Result, str | None]
+"""The best value, and the reason if it lacks the requested accuracy."""
+
+
+class Job:
+    def __init__(
+        self,
+        problem: Problem,
+        team: Team,
+        console: Console,
+        petsc_options: Mapping[str, Any],
+        start: float,
+    ) -> None:
+        self.problem, self.team, self.console = problem, team, console
+        self.petsc_options = {name: str(value) for name, value in petsc_options.items()}
+        remarks.on_problem(problem, console)
+        with logged("Dimer"):
+            self.dimers = team.on_root(lambda: Dimers.of(problem))
+        self.forecast, self.eps_type = Forecast(console), ""
+        self.restart_clock(start)
+
+    def restart_clock(self, start: float) -> None:
+        self.start, self.tally = start, Tally(self.forecast.check)
+        self.tally.setup_seconds = perf_counter() - start
+
+    def known(self) -> dict[str, Any]:
+        """The JSON keys that need no state."""
+        tally = self.tally
+        solve = perf_counter() - self.start - tally.setup_seconds
+        seconds = (tally.setup_seconds, solve, 0.0, tally.seconds)
+        return facts.of_dimers(self.problem, self.dimers) | {
+            "eps_type": self.eps_type,
+            "kernel_applications": tally.applications,
+            "ranks": self.team.size,
+            "timings": dict(zip(("setup", "solve", "observables", "kernel"), seconds, strict=True)),
+        }
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """A failure carries what is known."""
+        try:
+            yield
+        except (NoBoundState, NotConverged) as error:
+            error.facts = self.known()
+            raise
+
+    def record(self) -> dict[str, Any]:
+        """The JSON keys that every answer has."""
+        options = self.problem.settings.as_options() | self.petsc_options
+        return (
+            self.known()
+            | facts.of_problem(self.problem)
+            | {"options": options, "versions": stack.versions()}
+        )
+
+    def result(
+        self, energy: float, error: float | None, failure: str | None, **keys: Any
+    ) -> Result:
+        unit = self.problem.system.energy_unit
+        return Result(
+            E3=unit * energy,
+            error_estimate=None if error is None else float(unit * error),
+            converged=failure is None,
+            **self.record(),
+            **keys,
+        )
+
+    def add_potential_error(
+        self, result: Result, pair: "Pair", error: float, table: "Table | None"
+    ) -> None:
+        system = self.problem.system
+        result.potential_error = (result.potential_error or 0) + system.energy_unit * error
+        if table:
+            named = f"{pair.name}: " * (len(system.pairs) > 1)
+            result.table_notes += [named + note for note in table.notes]
+            result.curves["table" if system.is_bosons else f"{pair.name}/table"] = table.rows
+
+    def checkpoint(self) -> "Checkpoint | None":
+        if not self.problem.settings.checkpoint:
+            return None
+        from tbsolve.results.storage.checkpoint import Checkpoint, identity  # loads h5py
+
+        ours = self.team.on_root(lambda: identity(self.problem))
+        return Checkpoint(
+            self.problem.settings.checkpoint, self.problem.system, ours, self.console.warn
+        )

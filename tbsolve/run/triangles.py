@@ -1,0 +1,52 @@
+"""Bound states from the coordinate formulation."""
+
+from tbsolve.errors import NoBoundState, NotConverged
+from tbsolve.formulations.triangles.state import TriangleSolution
+from tbsolve.observables.potential_error import triangle_error
+from tbsolve.results import facts
+from tbsolve.run.job import Attempt, Job
+from tbsolve.solver.judge import no_such_state
+from tbsolve.solver.triangles.eigen import symmetric_type
+from tbsolve.solver.triangles.ladder import Ladder, Outcome
+from tbsolve.solver.triangles.levels import Levels
+from tbsolve.solver.triangles.plan import Plan
+
+
+def solve(job: Job, wanted: range, wants_psi: bool) -> tuple[list[Attempt], str | None]:
+    """Those of the wanted states that exist, at least one; and why there may be more."""
+    with job.team.agreeing():
+        job.eps_type = symmetric_type()
+        plan = Plan(job.problem, job.dimers)
+    ladder = Ladder(Levels(plan, job.team, job.tally), wanted, job.console, job.forecast, wants_psi)
+    if checkpoint := job.checkpoint():
+        if job.team.rank == 0:
+            ladder.save = checkpoint.write_triangles
+        if stored := job.team.on_root(checkpoint.read_triangles):
+            job.console.note(f"resuming from {checkpoint.path} at refinement level {stored.level}")
+            ladder.progress = stored
+    with job.explaining():
+        outcomes = ladder.solve()
+        if len(outcomes) <= wanted.start:
+            if ladder.doubt:
+                raise NotConverged(ladder.doubt)
+            raise NoBoundState(f"{no_such_state(wanted.start, len(outcomes))} with L = 0")
+    return [
+        _attempt(job, n, outcomes[n]) for n in wanted[: len(outcomes) - wanted.start]
+    ], ladder.doubt
+
+
+def _attempt(job: Job, number: int, outcome: Outcome) -> Attempt:
+    state, forces = outcome.state, job.problem.forces
+    interactions = {force.pair.name: force.interaction for force in forces}
+    result = job.result(
+        state.energy,
+        outcome.error,
+        outcome.failure,
+        state=number,
+        solution=TriangleSolution(state, outcome.coarser, interactions),
+        **facts.of_triangles(state.mesh),
+    )
+    for force in forces:
+        if force.table:
+            job.add_potential_error(result, force.pair, triangle_error(state, force), force.table)
+    return result, outcome.failure

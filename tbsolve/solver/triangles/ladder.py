@@ -1,0 +1,221 @@
+"""Refinement of the mesh of triangles, until each state's estimate meets the request.
+
+The mesh turns the continuum into levels too. So a state counts only if it lies below the
+threshold by more than its error, and is absent only if its level behaves as a free particle's.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import sqrt
+from typing import NamedTuple
+
+from tbsolve.errors import InputError, NotConverged
+from tbsolve.formulations.triangles.state import Triangles, TriangleState
+from tbsolve.runtime.console import Console
+from tbsolve.solver.cost import Forecast
+from tbsolve.solver.judge import error_of_last
+from tbsolve.solver.triangles.levels import Level, Levels
+from tbsolve.solver.triangles.plan import LAST_LEVEL
+
+# A mesh holds states down to this share of the distance that it was built for.
+_REACH = 1 / 2
+# The eigensolver leaves this share of rtol, for a gap of this share of the mean spacing.
+_SOLVER_SHARE, _GAP = 0.02, 0.5
+# The residual that is left where the vector itself is needed, over rtol and the gap.
+_VECTOR_SHARE, _TIGHTEST = 10.0, 1e-8
+# Errors change sign from level to level, so this share of the change before always counts.
+_MEMORY = 0.3
+# What rounding and the fit of V, or leaving out a core, do to E, in units of ⟨H0⟩.
+_ROUNDING, _CORE_BIAS = 2e-13, 4e-10
+# To show that a level is not bound, the axes are at least this many sizes long,
+_BOX = 12.0
+# and it lies this share of a free particle's energy above the threshold. It would be 1/4 if a
+# state sat right on the threshold.
+_FREE = 0.6
+# The longest axis, in ranges of the forces.
+_LONGEST = 2000.0
+_ADVICE = "the state is too wide for a mesh of triangles; use -tb_formulation 2d"
+# A state counts as wide if it decays over this many ranges.
+_WIDE = 3.0
+
+
+class Outcome(NamedTuple):
+    state: TriangleState
+    coarser: TriangleState | None
+    error: float | None
+    failure: str | None
+
+
+@dataclass
+class Progress:
+    """All that is needed to resume."""
+
+    design: float
+    """The distance from the threshold that the mesh is built for."""
+    level: int = 0
+    box: float = 0.0
+    """The least length of the axes."""
+    energies: list[list[float]] = field(default_factory=list)
+    """Of the finished levels of refinement."""
+    found: list[Level] = field(default_factory=list)
+    applications: int = 0
+
+
+class Ladder:
+    """Seeks the states in `wanted`, as far as they are bound."""
+
+    def __init__(
+        self, levels: Levels, wanted: range, console: Console, forecast: Forecast, wants_psi: bool
+    ) -> None:
+        self.levels, self.plan, self.wanted = levels, levels.plan, wanted
+        self.console, self.forecast, self.wants_psi = console, forecast, wants_psi
+        self.settings, self.threshold = self.plan.problem.settings, self.plan.threshold
+        self.progress = Progress(max(self.plan.energy_scale / 4, -self.threshold / 2))
+        self.save: Callable[[Progress], None] = lambda _: None
+        self.doubt: str | None = None
+        """Why there may be more bound states than were found."""
+        self._coarser: list[Level] = []
+
+    def solve(self) -> list[Outcome]:
+        """The bound states from the lowest on. They are fewer than wanted if no more exist."""
+        self.levels.tally.applications, failure = self.progress.applications, None
+        try:
+            if self.settings.np:
+                return self._pinned(self.settings.np)
+            self._climb(self.settings.rtol)
+        except NotConverged as error:
+            wide = self.progress.design * _WIDE**2 < self.plan.energy_scale or self.progress.box
+            failure = str(error) + f"; {_ADVICE}" * bool(wide and str(error) != _ADVICE)
+            self.doubt = None if self._complete() else failure
+        return [
+            Outcome(level.state, self._before(n), error, None if met else failure)
+            for n, level in enumerate(self._bound())
+            for error, met in [self._judged(n, self.settings.rtol)]
+            if met or self._is_clear(n)
+        ]
+
+    def _allowed(self) -> list[Level]:
+        return [level for level in self.progress.found if level.allowed][: self.wanted.stop]
+
+    def _bound(self) -> list[Level]:
+        return [level for level in self._allowed() if level.energy < self.threshold]
+
+    def _before(self, n: int) -> TriangleState | None:
+        return self._coarser[n].state if n < len(self._coarser) else None
+
+    def _climb(self, rtol: float) -> None:
+        progress = self.progress
+        while True:
+            self._solve_level(rtol)
+            bound = range(len(self._bound()))
+            # Of the states that only count, two digits are enough.
+            needed = (rtol if n in self.wanted else max(rtol, 1e-2) for n in bound)
+            if all(self._judged(*both)[1] for both in enumerate(needed)) and self._complete():
+                return
+            if progress.level == LAST_LEVEL:
+                raise NotConverged("the finest mesh does not reach -tb_rtol")
+            progress.level += 1
+            progress.applications = self.levels.tally.applications
+            self.save(progress)
+
+    def _solve_level(self, rtol: float) -> None:
+        """On longer axes until they hold the highest state."""
+        progress, self._coarser = self.progress, self._allowed()
+        self.forecast.begin_level(len(progress.energies))
+        while True:
+            mesh = self.plan.mesh(progress.level, progress.design, progress.box)
+            if max(axis.top for axis in mesh.axes) > _LONGEST * self.plan.reach:
+                raise NotConverged(_ADVICE)
+            self._solve_on(mesh, rtol)
+            design, box, bound = progress.design, progress.box, self._bound()
+            if bound:
+                progress.design = max(self.threshold - bound[-1].energy, design / 30)
+            progress.box = 0.0 if len(bound) == self.wanted.stop else self._box(mesh)
+            if progress.design > _REACH * design and progress.box <= box:
+                progress.energies.append([level.energy for level in self._allowed()])
+                return
+
+    def _solve_on(self, mesh: Triangles, rtol: float) -> None:
+        progress, count = self.progress, self.wanted.stop
+        self.console.progress(f"mesh of {mesh}")
+        gap = self._gap()
+        residual = sqrt(_SOLVER_SHARE * rtol * (progress.design - self.threshold) * gap)
+        # A first solve must tell close levels apart, since later ones start from it.
+        if self.wants_psi or not progress.energies:
+            residual = min(residual, max(_VECTOR_SHARE * rtol, _TIGHTEST) * gap)
+        if progress.box:
+            residual = min(residual, 0.1 * self.plan.free_level(mesh))
+        # Levels that are close may trade places on a finer mesh.
+        spare = 0 if count == 1 else 1 + count // 8
+        progress.found = self.levels(mesh, count + spare, progress.found, progress.design, residual)
+        energy = self.plan.problem.with_unit(self._allowed()[-1].energy, ".12g")
+        self.console.progress(f"  level {len(self._allowed()) - 1} at {energy}")
+
+    def _gap(self) -> float:
+        return _GAP * self.progress.design / self.wanted.stop
+
+    def _box(self, mesh: Triangles) -> float:
+        """For the first level above the threshold."""
+        box, size = self.progress.box, min(self.plan.size, _LONGEST * self.plan.reach / _BOX / 5)
+        if not box:
+            return _BOX * size
+        excess, change = self._excess(self.progress.energies)
+        settled = change < 0.1 * self.plan.free_level(mesh)
+        low = excess < _FREE * self.plan.free_level(mesh) or size < self.plan.size
+        return 4 * box if self.plan.is_endless or (settled and low) else box
+
+    def _excess(self, earlier: list[list[float]]) -> tuple[float, float]:
+        """The first free level's height above the threshold, and its change from the last list."""
+        n = len(self._bound())
+        energy, before = self._allowed()[n].energy, earlier[-1][n : n + 1] if earlier else []
+        return energy - self.threshold, abs(energy - before[0]) if before else float("inf")
+
+    def _complete(self) -> bool:
+        """Whether each wanted state is either clearly bound or clearly not."""
+        bound, progress = self._bound(), self.progress
+        if not progress.energies or not all(map(self._is_clear, range(len(bound)))):
+            return False
+        if len(bound) == self.wanted.stop:
+            return True
+        excess, change = self._excess(progress.energies[:-1])
+        free = self.plan.free_level(self._allowed()[-1].state.mesh)
+        long_enough = progress.box >= _BOX * self.plan.size and not self.plan.is_endless
+        return long_enough and len(progress.energies) > 2 and excess - 3 * change > _FREE * free
+
+    def _error(self, n: int) -> float | None:
+        values: list[float] = []
+        for energies in self.progress.energies:
+            values = [*values, energies[n]] if n < len(energies) else []
+        error = error_of_last(values, None if self.plan.is_rough else 0.0)
+        if error is None:
+            return None
+        level = self._allowed()[n]
+        state, bias = level.state, _CORE_BIAS if any(self.plan.landscape.cores) else _ROUNDING
+        error = max(error, _MEMORY * abs(values[-2] - values[-3])) + abs(state.energy - values[-1])
+        return error + level.residual**2 / self._gap() + bias * (state.energy - state.V - state.W)
+
+    def _is_clear(self, n: int) -> bool:
+        error = self._error(n)
+        return error is not None and self._allowed()[n].energy + error < self.threshold
+
+    def _judged(self, n: int, rtol: float) -> tuple[float | None, bool]:
+        error = self._error(n)
+        return error, self._is_clear(n) and (error or 0) <= rtol * -self._allowed()[n].energy
+
+    def _pinned(self, size: int) -> list[Outcome]:
+        """A rough automatic solve says which states exist, sets the axes, and starts it warm."""
+        pinned = self.plan.pinned_mesh(size, self.progress.design)
+        self.levels.check_memory(pinned, self.wanted.stop, InputError)
+        self._climb(1e-2)
+        rough, self.save = self._bound(), lambda _: None
+        if not rough:
+            return []
+        self.progress.box, self.progress.energies = 0.0, []
+        self._solve_on(self.plan.pinned_mesh(size, self.progress.design), self.settings.rtol)
+        found = self._bound()[: len(rough)]
+        if len(found) < len(rough):
+            raise NotConverged("the state exists, but the pinned mesh is too coarse to hold it")
+        if abs(found[-1].energy / rough[-1].energy - 1) > 2e-2:
+            close = self.plan.problem.with_unit(rough[-1].energy, ".3g")
+            self.console.warn(f"the pinned mesh is too coarse: E3 is close to {close}")
+        return [Outcome(a.state, b.state, None, None) for a, b in zip(found, rough, strict=True)]

@@ -1,0 +1,122 @@
+"""The lowest levels of H on one mesh, over all the symmetries that the spins allow."""
+
+from math import factorial, prod
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from tbsolve.errors import NotConverged
+from tbsolve.formulations.triangles.hamiltonian import Hamiltonian
+from tbsolve.formulations.triangles.state import Triangles, TriangleState
+from tbsolve.numerics.arrays import Array
+from tbsolve.runtime.memory import bytes_allowed
+from tbsolve.runtime.parallel import Team
+from tbsolve.solver.petsc import logged
+from tbsolve.solver.shell import Shell, Tally
+from tbsolve.solver.triangles.eigen import lowest
+from tbsolve.solver.triangles.plan import Plan
+from tbsolve.system.sectors import sectors
+
+# Numbers per kept point: of the operator, and of the eigensolver for each level that it seeks.
+_PER_POINT, _PER_LEVEL = 70, 8
+# The preconditioner takes V - E to be at least this share of the distance to the threshold.
+_LEAST_EXCESS = 0.3
+
+
+class Level(NamedTuple):
+    state: TriangleState
+    sector: int
+    residual: float
+    """|Hx - Ex|"""
+    allowed: bool = True
+    """False for a symmetry that the mesh lets in, and the spins do not."""
+
+    @property
+    def energy(self) -> float:
+        return self.state.energy
+
+
+def _trial(H: Hamiltonian, n: int) -> Array:
+    """Smooth, with more nodes as n grows, and of no symmetry beyond the sector's."""
+    x = H.points / np.array(H.mesh.sizes)[:, None]
+    waves = np.sqrt(n) * (3 + 3 * np.cos(n * np.array([2.4, 3.7, 5.1]) + 1))
+    return H.root * np.prod(np.cos(waves[:, None] * x + n) * np.exp(-5 * x), axis=0)
+
+
+class Levels:
+    def __init__(self, plan: Plan, team: Team, tally: Tally) -> None:
+        self.plan, self.team, self.tally = plan, team, tally
+        self.sectors = sectors(plan.system)
+        self.memory = bytes_allowed(plan.problem.settings.memory, team)
+
+    def check_memory(
+        self, mesh: Triangles, count: int, error: type[Exception] = NotConverged
+    ) -> None:
+        points = prod(mesh.sizes)
+        kept = points / factorial(self.sectors[0].alike) / self.team.size
+        needed = 8 * (kept * (_PER_POINT + _PER_LEVEL * count) + 3 * count * points)
+        if needed > self.memory:
+            raise error(
+                f"the mesh of {mesh} needs {needed / 1e9:.3g} GB of memory per rank, but "
+                f"{self.memory / 1e9:.3g} GB are free; use fewer points or more nodes"
+            )
+
+    def __call__(
+        self, mesh: Triangles, count: int, warm: list[Level], distance: float, residual: float
+    ) -> list[Level]:
+        """Ascending. Each sector has `count` allowed levels, or ends with one that is too high."""
+        self.check_memory(mesh, min(count, 2 * len(warm) + 1))
+        found: list[Level] = []
+        for n, sector in enumerate(self.sectors):
+            energies = [level.energy for level in found if level.allowed]
+            ceiling = min([self.plan.threshold, *energies[count - 1 :]])
+            own = [level for level in warm if level.sector == n]
+            found += self._of_sector(mesh, n, count, ceiling, own, distance, residual)
+            found.sort(key=lambda level: level.energy)
+            if count == 1 and sector.sign > 0:  # no state is lower than one without nodes
+                break
+        return found
+
+    def _of_sector(
+        self, mesh: Triangles, sector: int, count: int, ceiling: float, warm: list[Level],
+        distance: float, residual: float,
+    ) -> list[Level]:  # fmt: skip
+        start = perf_counter()
+        with logged("Triangles"):
+            H = Hamiltonian(mesh, self.sectors[sector], self.plan.landscape, self.team, logged)
+        self.tally.setup_seconds += perf_counter() - start
+        excess = H.V - (self.plan.threshold - distance)
+        diagonal = H.kinetic + np.maximum(excess, _LEAST_EXCESS * distance)
+        shell, found = Shell(H, self.tally), []
+        vectors = [H.vector_of(level.state) for level in warm]
+        sought = max(len(vectors), 1)
+        try:
+            while True:
+                if sought + 2 > H.sizes[1]:
+                    raise NotConverged(f"the mesh of {mesh} is too coarse to hold the state")
+                # One more than is sought lets in a level that the warm vectors lack.
+                trials = [_trial(H, n) / diagonal for n in range(len(vectors), sought + 1)]
+                vectors = lowest(shell, diagonal, [*vectors, *trials], sought, residual)
+                found = sorted(
+                    (self._level(shell, H, x, sector) for x in vectors),
+                    key=lambda level: level.energy,
+                )
+                allowed = [n for n, level in enumerate(found) if level.allowed]
+                for number, n in enumerate(allowed, 1):
+                    if number == count or found[n].energy > ceiling:
+                        return found[: n + 1]
+                sought += min(count - len(allowed), sought + 1)
+        finally:
+            shell.close()
+
+    def _level(self, shell: Shell, H: Hamiltonian, x: Array, sector: int) -> Level:
+        image = np.empty(len(x))
+        with self.tally.counting():
+            H.apply(x, image)
+        energy = shell.dot(x, image)
+        image -= energy * x
+        state = H.state(x, energy)
+        # The swap of the last two particles has the mean 1/2 if the symmetry is mixed, else -1.
+        allowed = not H.sector.mixed_only or np.vdot(state.Psi, state.Psi.swapaxes(1, 2)) > 0
+        return Level(state, sector, np.sqrt(shell.dot(image, image)), bool(allowed))

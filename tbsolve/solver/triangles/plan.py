@@ -1,0 +1,167 @@
+"""Which meshes of triangles to use, from the scales of the problem."""
+
+from dataclasses import replace
+from math import floor, log2, pi, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from tbsolve.formulations.triangles.axis import Axis
+from tbsolve.formulations.triangles.hamiltonian import Landscape
+from tbsolve.formulations.triangles.state import Triangles
+from tbsolve.numerics.arrays import Array
+from tbsolve.problem.dimers import Dimers
+from tbsolve.problem.problem import Problem
+from tbsolve.twobody.dimer import Dimer
+from tbsolve.twobody.interaction import Interaction
+
+LAST_LEVEL = 9
+# The step along an axis on level 0, and the factor by which each level has more points.
+_STEP, _GROWTH = 0.5, 1.2
+# The WKB exponent of the state at the end of an axis, and its growth per level.
+_DEPTH, _DEPTH_GROWTH = 6.0, 1.1
+# A force's fastest momentum leaves this share of a pair's kinetic energy above it.
+_TAIL_SHARE = 1e-3
+# Within a force's range, the points per radian of that momentum and unit step.
+_PER_RADIAN = 0.25
+# So many radians within the range need no extra points.
+_SMOOTH = 7.0
+# The knee and the soft length of an `Axis` in ranges, and its layer.
+_KNEE, _SOFT, _LAYER = 1.3, 1.2, 4.0
+# A panel of V that is this narrow for its radius marks a jump in some derivative.
+_NARROW = 1e-2
+# A polarised atom attracts an ion over about this many Bohr radii, for equal masses.
+_POLARISED = 2.0
+# A heavy particle moves in the well that a light one makes, as in a molecule.
+_HEAVY_POWER = 0.3
+
+
+class Scale(NamedTuple):
+    """What one force asks of the axes that its distance is made of."""
+
+    reach: float
+    momentum: float
+
+    @classmethod
+    def of(cls, force: Interaction, dimer: Dimer) -> "Scale":
+        # A 1/r origin makes high momenta too, but the mesh has no trouble with it.
+        by_phase = 4 * force.stretch * force.momentum
+        return cls(1 / force.momentum, min(dimer.cutoff(_TAIL_SHARE), by_phase))
+
+
+def _rounded(value: float) -> float:
+    """Down to an eighth of an octave: rounding errors must not move the mesh."""
+    return float(2 ** (floor(8 * log2(value) + 0.3) / 8))
+
+
+def _no_force(r: Array) -> Array:
+    return np.zeros(r.shape)
+
+
+class Plan:
+    """Each level has more points and longer axes, so differences see all errors.
+
+    `distance` is how far below the threshold the highest state is expected.
+    """
+
+    def __init__(self, problem: Problem, dimers: Dimers) -> None:
+        self.problem, self.system, self.threshold = problem, problem.system, dimers.threshold
+        by_spectator = {force.pair.spectator: force for force in problem.forces}
+        forces = [by_spectator.get(particle) for particle in self.system.slots]
+        self.landscape = Landscape(
+            tuple(force.in_system_unit if force else _no_force for force in forces),
+            tuple(force.interaction.core_radius if force else 0.0 for force in forces),
+            problem.three_body and problem.three_body.of_sides,
+        )
+        found = [dimers.of_pair.get(force.pair) if force else None for force in forces]
+        self._scales = [
+            Scale.of(force.interaction, dimer) if force and dimer else None
+            for force, dimer in zip(forces, found, strict=True)
+        ]
+        self._dimers = [
+            self.system.pair(a).jacobi.pair * dimer.threshold if dimer else 0.0
+            for a, dimer in enumerate(found)
+        ]
+        self._of_W = []
+        if problem.three_body and problem.three_body.profile and dimers.three_body:
+            reach, momentum = Scale.of(problem.three_body.profile, dimers.three_body)
+            self._of_W = [Scale(reach / sqrt(3), momentum * sqrt(3))]
+        self.reach = max(scale.reach for scale in (*self._scales, *self._of_W) if scale)
+        lengths = (abs(dimer.scattering_length) for dimer in dimers.of_pair.values())
+        charges = [f.pair.jacobi.pair * f.interaction.coulomb if f else 0.0 for f in forces]
+        a = int(np.argmin(self._dimers))
+        inertia = sqrt(max(self.system.pair(a).jacobi.pair / self.spectator(a), 1))
+        reach = self.reach * (_POLARISED * inertia if min(charges) < 0 else 1)
+        self.size = max([reach, *(length for length in lengths if not np.isnan(length))])
+        """Beyond it a particle that leaves is free."""
+        self.is_endless = sum(charges) - charges[a] < 1e-9 * min(0, *charges)
+        """Whether Coulomb draws that particle back, which makes infinitely many states."""
+        W = problem.three_body
+        parts = [V for force in problem.forces for V in force.interaction.radial_parts()]
+        parts += W.profile.radial_parts() if W and W.profile else []
+        self.is_rough = any(
+            (np.diff(V.edges) < _NARROW * V.edges[1:]).any() for V in parts
+        ) or bool(W and not W.is_hyperradial)
+        """Whether the forces may have jumps or kinks, which make the energies scatter."""
+        self.energy_scale = max(self.spectator(a) for a in range(3)) / self.reach**2
+
+    def spectator(self, a: int) -> float:
+        return self.system.pair(a).jacobi.spectator
+
+    def _barrier(self, a: int, distance: float, u: Array) -> Array:
+        """Against particle a's leaving, while the other two stay as close as they can be."""
+        pairs, cores = self.landscape.pairs, self.landscape.cores
+        apart = np.maximum(u + cores[a] / 2, max(cores[a - 1], cores[a - 2]))
+        pull = pairs[a - 1](apart) + pairs[a - 2](apart)
+        if self.landscape.three_body:
+            pull += self.landscape.three_body(
+                *np.roll([np.minimum(apart, self.reach), apart, apart], a, 0)
+            )
+        return self._dimers[a] - self.threshold + distance + np.minimum(pull, 0)
+
+    def _top(self, a: int, level: int, distance: float) -> float:
+        u = self.reach * np.geomspace(1e-2, 1e7, 1200)
+        barrier = np.maximum(self._barrier(a, distance, u), 0)
+        barrier[: np.flatnonzero(barrier == 0).max(initial=0)] = 0
+        depth = np.cumsum(np.sqrt(barrier / self.spectator(a)) * np.gradient(u))
+        return float(np.interp(_DEPTH + _DEPTH_GROWTH * level, depth, u))
+
+    def _axis(self, a: int, top: float) -> Axis:
+        scales = [
+            scale for scale in (self._scales[a - 1], self._scales[a - 2], *self._of_W) if scale
+        ]
+        scales = scales or [scale for scale in self._scales if scale]
+        reaches = [scale.reach for scale in scales]
+        knee = _KNEE * max(scales, key=lambda scale: scale.reach * scale.momentum).reach
+        lightest = max(self.system.pair(n).jacobi.pair for n in range(3))
+        slowest = min(self.system.pair(n).jacobi.pair for n in range(3) if n != a)
+        heavy = (lightest / slowest) ** _HEAVY_POWER
+        stretch = (
+            _PER_RADIAN
+            * knee
+            * max(0, *(scale.momentum - _SMOOTH / scale.reach for scale in scales))
+            + heavy
+            - 1
+        )
+        return Axis(0, _SOFT * min(reaches), top, stretch, knee, _LAYER)
+
+    def mesh(self, level: int, distance: float, least_top: float = 0.0) -> Triangles:
+        distance, axes = _rounded(distance), []
+        for a in range(3):
+            twin = self.system.slots.index(self.system.slots[a])
+            top = max(self._top(a, level, distance), least_top)
+            axes.append(
+                axes[twin] if twin < a else self._axis(a, top).with_step(_STEP / _GROWTH**level)
+            )
+        return Triangles(self.system, tuple(axes))
+
+    def pinned_mesh(self, size: int, distance: float) -> Triangles:
+        """The user's count, on axes as long as suit it."""
+        choices = [self.mesh(level, distance) for level in range(LAST_LEVEL + 1)]
+        mesh = [choices[0], *(mesh for mesh in choices if max(mesh.sizes) <= size)][-1]
+        return replace(mesh, axes=tuple(replace(axis, size=size) for axis in mesh.axes))
+
+    def free_level(self, mesh: Triangles) -> float:
+        """Of a free particle between the lowest dimer and the end of its axis."""
+        a = int(np.argmin(self._dimers))
+        return self.spectator(a) * (pi / mesh.axes[a].top) ** 2
