@@ -5,7 +5,7 @@ With χ = (E - H0)ψ the equations are
     t-driven:  η χ = t P G0 χ          V-driven:  η χ = V (1 + P) G0 χ.
 
 Both are products of two symmetric operators, so the second factor applied to χ is the
-left eigenvector.
+left eigenvector. A three-body force adds w = W G0 χ to both, and G0 w to what t acts on.
 """
 
 from abc import ABC, abstractmethod
@@ -39,8 +39,8 @@ class Kernel(ABC):
         """A vector's length on this rank, and in all."""
 
     @abstractmethod
-    def _interact(self, n: int, rows: slice, x: Array, left: Array) -> Array:
-        """Component n's rows of K χ, given those of P G0 χ; makes `left` the left vector."""
+    def _interact(self, n: int, rows: slice, x: Array, left: Array, w: Array | None) -> Array:
+        """Component n's rows of K χ - w, given those of P G0 χ; makes `left` the left vector."""
 
     @abstractmethod
     def _direct_weight(self, eta: float) -> float:
@@ -50,10 +50,14 @@ class Kernel(ABC):
         """out = K x on this rank's rows. Returns the left vector, until the next call."""
         operators = self.operators
         left, parts, images = operators.permute(x), operators.split(x), operators.split(out)
+        forced = operators.w(x)
 
         def interact(rows: slice) -> None:
             for n, form in enumerate(operators.forms):
-                y = self._interact(n, rows, parts[n][rows], left[n][rows])
+                w = forced[n][rows] if forced else None
+                y = self._interact(n, rows, parts[n][rows], left[n][rows], w)
+                if forced:
+                    y += w
                 form.from_channels(y, operators.inverse_scales[n][rows], images[n][rows])
 
         with operators.permutation.timer("TwoBody"):
@@ -83,7 +87,9 @@ class Kernel(ABC):
 class TDriven(Kernel):
     """K = t P G0"""
 
-    def _interact(self, n: int, rows: slice, x: Array, left: Array) -> Array:
+    def _interact(self, n: int, rows: slice, x: Array, left: Array, w: Array | None) -> Array:
+        if w is not None:
+            left += self.operators.pairs[n].g0(w, rows)
         return self.operators.pairs[n].t(left, rows)
 
     def _direct_weight(self, eta: float) -> float:
@@ -93,7 +99,7 @@ class TDriven(Kernel):
 class VDriven(Kernel):
     """K = V (1 + P) G0"""
 
-    def _interact(self, n: int, rows: slice, x: Array, left: Array) -> Array:
+    def _interact(self, n: int, rows: slice, x: Array, left: Array, w: Array | None) -> Array:
         pair = self.operators.pairs[n]
         left += pair.g0(self.operators.forms[n].to_channels(x) * pair.scale[rows], rows)
         return pair.v(left)

@@ -13,14 +13,20 @@ from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.pair import PairOperators
 from tbsolve.formulations.permutation import Permutation
 from tbsolve.formulations.state import State
+from tbsolve.formulations.three_body import ThreeBodyOperator
 from tbsolve.numerics.arrays import Array
 
 
 class Operators:
-    """P G0 across the components, and each one's t, V and G0."""
+    """P G0 across the components, and each one's t, V, G0 and W."""
 
-    def __init__(self, permutation: Permutation, pairs: Sequence[PairOperators]) -> None:
-        self.permutation, self.pairs = permutation, pairs
+    def __init__(
+        self,
+        permutation: Permutation,
+        pairs: Sequence[PairOperators],
+        three_body: Sequence[ThreeBodyOperator] = (),
+    ) -> None:
+        self.permutation, self.pairs, self.three_body = permutation, pairs, three_body
         self.forms: Sequence[Formulation] = permutation.forms
         self.mesh, self.team, self.q = permutation.mesh, permutation.team, permutation.q
         self.threshold = min(pair.threshold for pair in pairs)
@@ -56,6 +62,13 @@ class Operators:
         return self.permutation.apply(
             lambda n, rows: parts[n][rows] * self.pairs[n].scale[rows], self.energy
         )
+
+    def w(self, x: Array) -> list[Array]:
+        """W G0 χ in channels; empty without a three-body force."""
+        if not self.three_body:
+            return []
+        parts = zip(self.three_body, self.pairs, self.channels(x), strict=True)
+        return [W(pair.g0(chi)) for W, pair, chi in parts]
 
     def _measures(self) -> list[Array]:
         q = self.mesh.q.measure[self.permutation.rows, None, None]

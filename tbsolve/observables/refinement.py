@@ -2,6 +2,7 @@
 
 from tbsolve.errors import InputError
 from tbsolve.formulations.solution import Solution
+from tbsolve.observables import three_body
 from tbsolve.observables.bosons import expectation as bosons
 from tbsolve.observables.channels import expectation as channels
 from tbsolve.observables.values import Observables
@@ -42,15 +43,27 @@ def observe(
         space = found.coordinate if found.coordinate and transform == "bessel" else found.momentum
         if abs(space["norm"] - 1) < tolerance or 5 * found.points > most_points:
             break
+    if solution.three_body:
+        _add_three_body(found, solution, level, team)
     _add_errors(found, (energy_error or found.momentum["residual"]) / distance)
     return found
+
+
+def _add_three_body(found: Observables, solution: Solution, level: int, team: Team) -> None:
+    unit = solution.state.mesh.system.energy_unit
+    W = found.momentum["W"] = unit * three_body.expectation(solution, level, team)
+    for space in (found.momentum, found.coordinate):
+        if space and space.get("H") is not None:
+            space["W"], space["H"] = W, space["H"] + W
+    found.momentum["residual"] = abs(unit * solution.state.energy - found.momentum["H"])
 
 
 def _add_errors(found: Observables, energy_share: float) -> None:
     momentum, spatial = found.momentum, found.coordinate
     of_state = _PER_ENERGY_ERROR * energy_share
     share = of_state + _PER_LOST_NORM * abs(momentum["faddeev_norm"] - 1)
-    errors = {key: share * abs(momentum[key]) + 2 * momentum["residual"] for key in ("H0", "V")}
+    keys = [key for key in ("H0", "V", "W") if key in momentum]
+    errors = {key: share * abs(momentum[key]) + 2 * momentum["residual"] for key in keys}
     momentum["errors"] = errors | {"weights": 100 * (of_state + abs(momentum["norm"] - 1))}
     if spatial is None:
         return

@@ -10,8 +10,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import gauss, gauss_panels
 from tbsolve.system.particles import Pair
 
-# Points along a line of equal distance, and angles of the distribution.
-_ACROSS, _ANGLES = 40, 120
+_ANGLES = 120
 # The error of a value is this many of its change from the mesh before,
 _PER_CHANGE = 2.0
 # and this many of the energy's error over its distance from the threshold.
@@ -22,7 +21,7 @@ def pair_density(state: TriangleState, a: int, r: Array) -> Array:
     """The probability per length that the side opposite slot a is r."""
     axes = [state.mesh.axes[(a + n) % 3] for n in range(3)]
     Psi = np.transpose(state.Psi, [(a + n) % 3 for n in (1, 2, 0)]).reshape(axes[1].size, -1)
-    (t, weights), u_a, density = gauss(_ACROSS), axes[0].points, np.empty(len(r))
+    (t, weights), u_a, density = gauss(2 * max(state.mesh.sizes)), axes[0].points, np.empty(len(r))
     # Ψ changes fastest where either u is small.
     t, weights = np.sin(pi / 2 * t) ** 2, weights * pi / 2 * np.sin(pi * t)
     for n, length in enumerate(r):

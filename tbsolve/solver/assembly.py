@@ -10,6 +10,7 @@ from tbsolve.formulations.operators import Operators
 from tbsolve.formulations.partial_wave import PartialWave
 from tbsolve.formulations.permutation import BLOCK_POINTS, Permutation, Timer
 from tbsolve.formulations.spectator import Spectator
+from tbsolve.formulations.three_body import ThreeBodyOperator
 from tbsolve.formulations.vector import Vector
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.memory import bytes_allowed
@@ -62,8 +63,21 @@ class Assembler:
                 pairs.append(forms[-1].pair_operators(shift, self.team))
         with logged("Tables"):
             permutation = Permutation(forms, self.team, store_tables, timer)
+        three_body = [
+            ThreeBodyOperator(
+                plan.products.on_level(mesh.level),
+                mesh.system,
+                basis,
+                p,
+                mesh.q,
+                permutation.rows,
+                self.team,
+            )
+            for basis, p in zip(mesh.bases, mesh.p, strict=True)
+            if plan.products
+        ]
         self.tally.setup_seconds += perf_counter() - start
-        return Operators(permutation, pairs)
+        return Operators(permutation, pairs, three_body)
 
 
 def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[float, float]:
@@ -81,6 +95,9 @@ def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[fl
         blocks = 0 if isinstance(form, Spectator) else sum(len(b.ls) ** 2 for b in form.basis.spans)
         numbers += (krylov + _SPARE_VECTORS) * rows * prod(form.row_shape)
         numbers += _PAIR_COPIES * (1 + blocks) * form.p.size**2
+        if plan.products:
+            waves = len(plan.products.sigma) * len(set(form.basis.l))
+            numbers += waves * (form.p.size**2 + 2 * mesh.q.size**2)
         numbers += _STATE_COPIES * mesh.q.size * len(form.basis) * form.p.size
     block = max(min(BLOCK_POINTS, points), mesh.q.size * mesh.nx)
     return 8 * numbers + threads * block * (_SCRATCH_BYTES + 3 * table), points * table

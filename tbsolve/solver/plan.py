@@ -4,6 +4,7 @@ from dataclasses import replace
 from math import log2, log10, pi, sqrt
 
 from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.three_body import Products
 from tbsolve.numerics.grid import Grid
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
@@ -61,6 +62,8 @@ class Plan:
             force.pair.jacobi.pair * force.interaction.momentum**2 for force in problem.forces
         )
         """The kinetic energy at a force's inverse range."""
+        profile = problem.three_body and problem.three_body.profile
+        self.products = Products.of(profile) if profile else None
         w = problem.system.w
         angle = min(Crossing.of(w(i), w(i + 1), w(i + 2)).angle for i in range(3))
         self.sharpness = max(round((_EQUAL_ANGLE / angle) ** _ANGLE_POWER, 6), 1.0)
@@ -101,7 +104,12 @@ class Plan:
             # A shallow state's energy is a small difference, so it feels the cutoff more.
             def at(level: int) -> float:
                 share = _TAIL_SHARE * 10.0**-level * min(1, 3 * kappa / k)
-                return self.dimers.of_pair[pair].cutoff(max(share, _SMALLEST_SHARE) ** power)
+                share, of_W = max(share, _SMALLEST_SHARE) ** power, self.dimers.three_body
+                from_W = sqrt(self.problem.system.hyperradial_mass / pair.jacobi.pair)
+                return max(
+                    self.dimers.of_pair[pair].cutoff(share),
+                    from_W * of_W.cutoff(share) if of_W else 0,
+                )
 
             return max(at(level), at(0) * _CUTOFF_GROWTH**level)
 

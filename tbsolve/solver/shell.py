@@ -49,8 +49,11 @@ class Shell:
         self.mat.setUp()
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
+        self.guard(self.apply, x.array_r, y.array_w)
+
+    def apply(self, x: Array, out: Array) -> None:
         with self.tally.counting():
-            self.guard(self.operator.apply, x.array_r, y.array_w)
+            self.operator.apply(x, out)
 
     def vec(self, values: Array | None = None) -> Any:
         """A new Vec, which the caller must destroy."""

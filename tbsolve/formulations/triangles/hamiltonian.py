@@ -7,7 +7,7 @@ With s = u0 + u1 + u2, w = ħ²/m, ∂_a = ∂/∂u_a and (a, b, c) in cyclic or
 A vector holds Ψ times the root of each point's volume, in which V is diagonal.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -50,6 +50,7 @@ class Hamiltonian:
         timer: Timer = untimed,
     ) -> None:
         self.mesh, self.sector, self.team, self.timer = mesh, sector, team, timer
+        self.landscape = landscape
         layout = self.layout = Layout(mesh.sizes, sector, team)
         u, steps = (
             [getattr(axis, name)[n] for axis, n in zip(mesh.axes, layout.points, strict=True)]
@@ -145,20 +146,31 @@ class Hamiltonian:
         with self.timer("Points"):
             self._each(len(x), collect)
 
+    def slab(self) -> tuple[list[Array], Array]:
+        """The part of the mesh that holds this rank's unknowns, and their flat places in it."""
+        (i, j, k), u = self.points, [axis.points for axis in self.mesh.axes]
+        first = i.min(initial=len(u[0]) - 1)
+        u[0] = u[0][first : i.max(initial=first) + 1]
+        return u, ((i - first) * len(u[1]) + j) * len(u[2]) + k
+
     def vector_of(self, state: TriangleState) -> Array:
         """From a solution on any mesh."""
-        first = self.points[0].min(initial=self.mesh.sizes[0])
-        u = [axis.points for axis in self.mesh.axes]
-        u[0] = u[0][first : self.points[0].max(initial=0) + 1]
-        return self.root * state.on(u)[self.points[0] - first, self.points[1], self.points[2]]
+        u, places = self.slab()
+        return self.root * state.on(u).ravel()[places]
+
+    def images(self, points: Array) -> Iterator[tuple[tuple[Array, ...], int]]:
+        """The points that the symmetry makes of these, each time with the sign of Ψ."""
+        alike = self.sector.alike
+        for order in permutations(range(alike)):
+            odd = sum(a > b for n, a in enumerate(order) for b in order[n:]) % 2
+            yield (*points[list(order)], *points[alike:]), self.sector.sign**odd
 
     def state(self, x: Array, energy: float) -> TriangleState:
         """The whole of a distributed unit vector, on every rank."""
-        Psi, alike = np.zeros(self.mesh.sizes), self.sector.alike
+        Psi = np.zeros(self.mesh.sizes)
         for points, values in self.team.gather((self.points.astype(np.int16), x * self._into)):
-            for order in permutations(range(alike)):
-                odd = sum(a > b for n, a in enumerate(order) for b in order[n:]) % 2
-                Psi[(*points[list(order)], *points[alike:])] = self.sector.sign**odd * values
+            for image, sign in self.images(points):
+                Psi[image] = sign * values
         Psi *= (1 if Psi.max() > -0.999 * Psi.min() else -1) / np.sqrt(VOLUME)
         U, W = self.team.sum(np.array([self.V @ x**2, self.W @ x**2])).tolist()
         return TriangleState(self.mesh, Psi, energy, U - W, W)

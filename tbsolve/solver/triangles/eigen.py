@@ -85,7 +85,10 @@ def lowest(
                 vecs[0].array_w[:] = np.sum(starts, axis=0)
             eps.setInitialSpace(vecs)
             eps.setUp()
-        shell.guard.run(eps.solve)
+        try:
+            shell.guard.run(eps.solve)
+        except PETSc.Error:
+            raise NotConverged(f"-eps_type {eps.getType()} broke down; try another") from None
         if eps.getConverged() < count:
             raise NotConverged(f"SLEPc found {eps.getConverged()} of {count} levels")
         vectors = []

@@ -19,8 +19,11 @@ from tbsolve.solver.triangles.plan import LAST_LEVEL
 
 # A mesh holds states down to this share of the distance that it was built for.
 _REACH = 1 / 2
-# The eigensolver leaves this share of rtol, for a gap of this share of the mean spacing.
-_SOLVER_SHARE, _GAP = 0.02, 0.5
+# The eigensolver's error is below residual²/gap. That bound is this share of rtol, for a gap of
+# this share of the mean spacing.
+_SOLVER_SHARE, _GAP = 0.3, 0.5
+# The residual lies in the fast modes, so the error is about 0.02 of the bound.
+_OF_BOUND = 0.3
 # The residual that is left where the vector itself is needed, over rtol and the gap.
 _VECTOR_SHARE, _TIGHTEST = 10.0, 1e-8
 # Errors change sign from level to level, so this share of the change before always counts.
@@ -57,6 +60,8 @@ class Progress:
     """The least length of the axes."""
     energies: list[list[float]] = field(default_factory=list)
     """Of the finished levels of refinement."""
+    heights: list[float] = field(default_factory=list)
+    """On each of them, that of the first level above the threshold."""
     found: list[Level] = field(default_factory=list)
     applications: int = 0
 
@@ -131,7 +136,10 @@ class Ladder:
             if bound:
                 progress.design = max(self.threshold - bound[-1].energy, design / 30)
             progress.box = 0.0 if len(bound) == self.wanted.stop else self._box(mesh)
+            if progress.box != box:
+                progress.heights = []
             if progress.design > _REACH * design and progress.box <= box:
+                progress.heights += [self._height()] if progress.box else []
                 progress.energies.append([level.energy for level in self._allowed()])
                 return
 
@@ -146,7 +154,9 @@ class Ladder:
         if progress.box:
             residual = min(residual, 0.1 * self.plan.free_level(mesh))
         # Levels that are close may trade places on a finer mesh.
-        spare = 0 if count == 1 else 1 + count // 8
+        last = [level.energy for level in self._bound()[-2:]]
+        crowded = len(last) == 2 and last[1] - last[0] < self.threshold - last[1]
+        spare = crowded * (1 + count // 8)
         progress.found = self.levels(mesh, count + spare, progress.found, progress.design, residual)
         energy = self.plan.problem.with_unit(self._allowed()[-1].energy, ".12g")
         self.console.progress(f"  level {len(self._allowed()) - 1} at {energy}")
@@ -156,19 +166,19 @@ class Ladder:
 
     def _box(self, mesh: Triangles) -> float:
         """For the first level above the threshold."""
-        box, size = self.progress.box, min(self.plan.size, _LONGEST * self.plan.reach / _BOX / 5)
-        if not box:
+        progress, size = self.progress, min(self.plan.size, _LONGEST * self.plan.reach / _BOX / 5)
+        if not progress.box:
             return _BOX * size
-        excess, change = self._excess(self.progress.energies)
-        settled = change < 0.1 * self.plan.free_level(mesh)
-        low = excess < _FREE * self.plan.free_level(mesh) or size < self.plan.size
-        return 4 * box if self.plan.is_endless or (settled and low) else box
+        heights = [*progress.heights[-1:], self._height()]
+        settled = len(heights) > 1 and abs(heights[1] - heights[0]) < 0.1
+        low = heights[-1] < _FREE or size < self.plan.size
+        longer = 3 * max(axis.top for axis in mesh.axes)
+        return longer if self.plan.is_endless or (settled and low) else progress.box
 
-    def _excess(self, earlier: list[list[float]]) -> tuple[float, float]:
-        """The first free level's height above the threshold, and its change from the last list."""
-        n = len(self._bound())
-        energy, before = self._allowed()[n].energy, earlier[-1][n : n + 1] if earlier else []
-        return energy - self.threshold, abs(energy - before[0]) if before else float("inf")
+    def _height(self) -> float:
+        """Of the first level above the threshold, over that of a free particle."""
+        state = self._allowed()[len(self._bound())].state
+        return (state.energy - self.threshold) / self.plan.free_level(state.mesh)
 
     def _complete(self) -> bool:
         """Whether each wanted state is either clearly bound or clearly not."""
@@ -177,10 +187,14 @@ class Ladder:
             return False
         if len(bound) == self.wanted.stop:
             return True
-        excess, change = self._excess(progress.energies[:-1])
-        free = self.plan.free_level(self._allowed()[-1].state.mesh)
-        long_enough = progress.box >= _BOX * self.plan.size and not self.plan.is_endless
-        return long_enough and len(progress.energies) > 2 and excess - 3 * change > _FREE * free
+        if (
+            len(progress.heights) < 3
+            or progress.box < _BOX * self.plan.size
+            or self.plan.is_endless
+        ):
+            return False
+        first, before, last = progress.heights[-3:]
+        return last - max(3 * abs(last - before), abs(before - first)) > _FREE
 
     def _error(self, n: int) -> float | None:
         values: list[float] = []
@@ -192,7 +206,11 @@ class Ladder:
         level = self._allowed()[n]
         state, bias = level.state, _CORE_BIAS if any(self.plan.landscape.cores) else _ROUNDING
         error = max(error, _MEMORY * abs(values[-2] - values[-3])) + abs(state.energy - values[-1])
-        return error + level.residual**2 / self._gap() + bias * (state.energy - state.V - state.W)
+        return (
+            error
+            + _OF_BOUND * level.residual**2 / self._gap()
+            + bias * (state.energy - state.V - state.W)
+        )
 
     def _is_clear(self, n: int) -> bool:
         error = self._error(n)

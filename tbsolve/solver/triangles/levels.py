@@ -112,8 +112,7 @@ class Levels:
 
     def _level(self, shell: Shell, H: Hamiltonian, x: Array, sector: int) -> Level:
         image = np.empty(len(x))
-        with self.tally.counting():
-            H.apply(x, image)
+        shell.apply(x, image)
         energy = shell.dot(x, image)
         image -= energy * x
         state = H.state(x, energy)

@@ -1,0 +1,105 @@
+"""A force W(R) of the hyperradius on the partial waves of one component.
+
+R² = x² + y², with x ∝ r and y ∝ ρ. As W = Σ_k σ_k f_k(x) f_k(y), each term is a matrix in p
+times a matrix in q. A Gaussian has one term.
+"""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from tbsolve.errors import InputError
+from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.panels import FIT, NODES, ORDER, Panels
+from tbsolve.runtime.parallel import Team
+from tbsolve.system.channels import Basis
+from tbsolve.system.particles import System
+from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.transform import transformed
+
+# Terms below this share of the largest are left out on level 0, and a tenth of it on the next.
+_SMALLEST_TERM, _ROUNDING = 1e-6, 1e-13
+# A smooth W needs far fewer terms for all its digits.
+_MOST_TERMS = 70
+_PANELS_PER_OCTAVE, _INNERMOST, _OUTERMOST = 2, 2.0**-8, 2.0**12
+
+
+@dataclass(frozen=True)
+class Products:
+    sigma: Array
+    factors: list[Panels]
+
+    @classmethod
+    def of(cls, profile: LocalInteraction) -> "Products":
+        reach = 1 / profile.momentum
+        end = min(profile.rV.edges[-1], _OUTERMOST * reach)
+        count = int(_PANELS_PER_OCTAVE * np.log2(end / reach * 4)) + 2
+        edges = np.concatenate(
+            [[0], reach * np.geomspace(_INNERMOST, 1 / 8, 6), np.geomspace(reach / 4, end, count)]
+        )
+        x = (edges[:-1, None] + np.diff(edges)[:, None] * (NODES + 1) / 2).ravel()
+        # Little of a state is near R = 0, where W may be singular.
+        weight = x / (x + reach)
+        sigma, vectors = np.linalg.eigh(profile(np.hypot(x[:, None], x)) * np.outer(weight, weight))
+        kept = np.flatnonzero(np.abs(sigma) > _ROUNDING * np.abs(sigma).max())
+        if np.count_nonzero(np.abs(sigma) > 1e-10 * np.abs(sigma).max()) > _MOST_TERMS:
+            raise InputError(
+                "this W(R) is too rough or too steep for the partial waves; use -tb_formulation "
+                "coordinate"
+            )
+        return cls(
+            sigma[kept],
+            [Panels(edges, (vectors[:, k] / weight).reshape(-1, ORDER) @ FIT) for k in kept],
+        )
+
+    def on_level(self, level: int) -> "Products":
+        kept = np.flatnonzero(
+            np.abs(self.sigma) > _SMALLEST_TERM / 10**level * np.abs(self.sigma).max()
+        )
+        return Products(self.sigma[kept], [self.factors[k] for k in kept])
+
+    def matrices(self, grid: Grid, waves: Array, scale: float) -> dict[int, Array]:
+        """f_k(scale·r) in each wave, as [k, momentum, momentum] with the measure."""
+        ls, count = np.unique(waves), len(self.factors)
+        left = np.repeat(ls, count)
+
+        def rV(r: Array) -> Array:
+            return r * np.array([f(scale * r) for f in self.factors])
+
+        found = transformed(grid, self.factors[0].edges / scale, rV, left, left)
+        return dict(
+            zip(ls.tolist(), found.reshape(len(ls), count, grid.size, grid.size), strict=True)
+        )
+
+
+class ThreeBodyOperator:
+    """On arrays [q, channel, p] with the measure, of which each rank has some rows."""
+
+    def __init__(
+        self,
+        products: Products,
+        system: System,
+        basis: Basis,
+        p: Grid,
+        q: Grid,
+        rows: slice,
+        team: Team,
+    ) -> None:
+        self.basis, self.team = basis, team
+        c, jacobi = system.hyperradial_mass, basis.pair.jacobi
+        self._in_p = products.matrices(p, basis.l, sqrt(c / jacobi.pair))
+        self._in_q = {
+            lambda_: c * products.sigma[:, None, None] * matrices[:, rows]
+            for lambda_, matrices in products.matrices(
+                q, basis.lambda_, sqrt(c / jacobi.spectator)
+            ).items()
+        }
+
+    def __call__(self, psi: Array) -> Array:
+        whole, out = np.concatenate(self.team.gather(psi)), np.empty(psi.shape)
+        for n, channel in enumerate(self.basis.channels):
+            rows = self._in_q[channel.lambda_] @ np.ascontiguousarray(whole[:, n])
+            out[:, n] = np.tensordot(rows, self._in_p[channel.l], ((0, 2), (0, 1)))
+        return out
