@@ -67,6 +67,11 @@ class Problem:
         return any(force.interaction.hard_core for force in self.forces)
 
     @property
+    def self_bound(self) -> bool:
+        """Whether W binds by itself. Only the V kernel then tells states from ghosts."""
+        return bool(self.three_body and self.three_body.binds_alone)
+
+    @property
     def highest_j(self) -> float:
         """Up to which the forces are known."""
         return _highest_j(self.forces)
@@ -89,6 +94,8 @@ class Problem:
 
     def kernels(self) -> list[str]:
         """Those that can take it, the safest first."""
+        if self.self_bound:
+            return ["v"]
         return ["v"] if _opposed_charges(self.forces) else ["t"] if self.hard_core else ["t", "v"]
 
     def objection(self, formulation: str) -> str | None:
@@ -96,8 +103,7 @@ class Problem:
         local = all(force.is_radial for force in interactions)
         if formulation == "coordinate":
             return _against_coordinate(self.settings, self.system, self.forces)
-        if self.three_body and not (self.three_body.is_hyperradial and self.forces):
-            what = "a W of the three distances" if self.forces else "W without a pair force"
+        if what := _not_in_waves(self.three_body, self.forces):
             return f"{what} needs -tb_formulation coordinate"
         if self.three_body and formulation != "2d":
             return f"a three-body force needs -tb_formulation 2d{' or coordinate' * local}"
@@ -133,6 +139,8 @@ def make_problem(settings: Settings) -> Problem:
         settings, cut = replace(settings, formulation="coordinate"), None
     else:
         settings, cut = _defaults_for(forces, settings, cut)
+        if W and W.binds_alone:
+            settings = replace(settings, kernel="v")
     W_binds = bool(W and W.attracts)
     if not (W_binds or any(force.interaction.attracts for force in forces)):
         raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
@@ -170,6 +178,16 @@ def _against_coordinate(settings: Settings, system: System, forces: Sequence[For
     return lack and f"-tb_formulation coordinate {lack}; use 2d"
 
 
+def _not_in_waves(W: ThreeBodyForce | None, forces: Sequence[Force]) -> str | None:
+    if W and not W.is_hyperradial:
+        return "a W of the three distances"
+    if W and not forces:
+        return "a W without a pair force"
+    if W and W.binds_alone and any(force.interaction.hard_core for force in forces):
+        return "a W that binds by itself beside a hard core"
+    return None
+
+
 def _beyond_partial_waves(
     settings: Settings,
     of_pair: dict[Pair, Settings],
@@ -177,8 +195,8 @@ def _beyond_partial_waves(
     W: ThreeBodyForce | None,
 ) -> str | None:
     """What would make the Faddeev equations fail or take minutes, if anything."""
-    if W and not (W.is_hyperradial and forces):
-        return "the partial waves cannot take this three-body force"
+    if what := _not_in_waves(W, forces):
+        return f"the partial waves cannot take {what}"
     if "lmax" in settings.given:
         return None
     if any(force.interaction.coulomb < 0 for force in forces):

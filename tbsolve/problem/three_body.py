@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from math import sqrt
 from typing import Any
@@ -18,12 +19,15 @@ from tbsolve.problem.forces import Force
 from tbsolve.problem.settings import Settings
 from tbsolve.system.particles import System
 from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.radial import ZeroEnergy, with_barrier
 
 OfSides = Callable[[Array, Array, Array], Array]
 
 _OPTIONS = {"gaussian": ("strength", "range"), "atm": ("strength",), "python": ("function",)}
 # W must be gone when a particle is this many ranges away, or the thresholds would move.
 _FAR, _GONE = 1e6, 1e-10
+# In six dimensions, the lowest wave has the barrier of this l.
+_LOWEST_WAVE = 1.5
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,14 @@ class ThreeBodyForce:
     @property
     def attracts(self) -> bool:
         return not self.is_hyperradial or bool(self.profile and self.profile.attracts)
+
+    @cached_property
+    def binds_alone(self) -> bool:
+        """Then the Faddeev equations have further solutions, whose Ψ vanishes."""
+        if not (self.is_hyperradial and self.profile and self.profile.attracts):
+            return False
+        reach = 1 / self.profile.momentum
+        return ZeroEnergy(with_barrier(self.profile.rV, reach, _LOWEST_WAVE), reach).levels > 0
 
 
 def triple_dipole(a: Array, b: Array, c: Array) -> Array:

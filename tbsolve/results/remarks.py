@@ -14,6 +14,8 @@ _NOTABLE_NORM_ERROR = 1e-3
 def on_problem(problem: Problem, console: Console) -> None:
     if problem.reason:
         console.note(f"using -tb_formulation coordinate, for states with L = 0: {problem.reason}")
+    if problem.self_bound and problem.formulation == "2d":
+        console.note("W binds by itself, so the kernel is the V-driven one")
     for interaction in (force.short for force in problem.forces):
         if not isinstance(interaction, LocalInteraction):
             continue

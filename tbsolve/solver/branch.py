@@ -16,6 +16,8 @@ from tbsolve.solver.shell import Shell, Tally
 # Hard cores pile up eigenvalues near 1 whose Ψ = (1 + P)ψ vanishes; states have ⟨1 + P⟩ up to 3.
 _LEAST_SYMMETRY = 0.2
 _MOST_UNPHYSICAL = 12
+# A ghost has a smaller ⟨1 + P⟩ than this, and is sought so many places below a state.
+_GHOSTLY, _GHOST_PARTNERS = 1e-2, 2
 # Eigenvalues that are closer than this belong to one level, as when no force sees the spins.
 _DEGENERATE = 1e-8
 # An excited state is counted from the top, so a warm start holds this much of all the others.
@@ -55,8 +57,11 @@ class Branch:
     """State n is where the (n+1)-th physical eigenvalue crosses 1. The owner calls `close`."""
 
     def __init__(
-        self, kernel: Kernel, tally: Tally, eigensolver: Eigensolver, state: int, warm: State | None
+        self, kernel: Kernel, tally: Tally, eigensolver: Eigensolver, state: int, warm: State | None,
+        self_bound: bool = False,
     ) -> None:
+        """`self_bound` says that W binds by itself. Its levels whose Ψ vanishes are ghosts."""
+        self.self_bound = self_bound
         self.kernel, self.operators, self.shell = kernel, kernel.operators, Shell(kernel, tally)
         self.eigensolver, self.state, self._warm = eigensolver, state, warm
         self.vector: Array | None = None
@@ -83,15 +88,28 @@ class Branch:
             return self.kernel.diagnose(x)
 
     def _physical(self, pairs: list[Eigenpair]) -> list[tuple[Array, Diagnosis]]:
+        real = (pair.vector for pair in pairs if abs(pair.value.imag) <= 1e-6 * abs(pair.value))
+        candidates = [(vector, self._diagnose(vector)) for vector in real]
+        if self.self_bound:
+            candidates = self._without_ghosts(candidates)
         found: list[tuple[Array, Diagnosis]] = []
-        for pair in pairs:
-            if abs(pair.value.imag) > 1e-6 * abs(pair.value):
-                continue
-            diagnosis = self._diagnose(pair.vector)
+        for vector, diagnosis in candidates:
             known = found and abs(found[-1][1].eta - diagnosis.eta) < _DEGENERATE
-            if diagnosis.symmetry > _LEAST_SYMMETRY and diagnosis.slope > 0 and not known:
-                found.append((pair.vector, diagnosis))
+            symmetric = self.self_bound or diagnosis.symmetry > _LEAST_SYMMETRY
+            if symmetric and diagnosis.slope > 0 and not known:
+                found.append((vector, diagnosis))
         return found
+
+    def _without_ghosts(self, candidates: list[tuple[Array, Diagnosis]]) -> list[tuple[Array, Diagnosis]]:
+        """A state's ψ may be mostly a ghost whose η is close. What is left beside it tells."""
+        ghosts: list[Array] = []
+        for vector, diagnosis in sorted(candidates, key=lambda found: found[1].symmetry):
+            rest = vector - sum(self.shell.dot(ghost, vector) * ghost for ghost in ghosts)
+            if diagnosis.symmetry >= _GHOSTLY * self.shell.dot(rest, rest):
+                continue
+            ghosts.append(self.shell.unit(rest))
+            candidates = [found for found in candidates if found[0] is not vector]
+        return candidates
 
     def by_rank(self, energy: float, tolerance: float) -> Diagnosis | Shortfall:
         """Counts physical eigenvalues from the top."""
@@ -111,7 +129,7 @@ class Branch:
     def _solve(self, energy: float, tolerance: float, follow: bool) -> Diagnosis | Shortfall:
         self.operators.set_energy(energy)
         start = self._first_vector() if self._start is None else self._start
-        count = self.state + 1
+        count = self.state + 1 + _GHOST_PARTNERS * self.self_bound
         while True:
             pairs = self.eigensolver(self.shell, start, count, tolerance)[:count]
             physical = self._physical(pairs)

@@ -101,7 +101,7 @@ def _fine_edges(rV: Panels, edges: Array, energy: float) -> Array:
     return edges
 
 
-def with_barrier(rV: Panels, reach: float, l: int) -> Panels:
+def with_barrier(rV: Panels, reach: float, l: float) -> Panels:
     """r·V plus the centrifugal term, between radii at which u no longer notices the ends."""
     first, last = 1e-7 * min(reach, rV.edges[1]), 1e12 * reach
     edges = np.union1d(rV.edges[1:], np.geomspace(first, last, 2 * int(np.log2(last / first))))
