@@ -1,4 +1,4 @@
-"""Bound states of three particles from the momentum-space Faddeev equations.
+"""The quantum three-body problem: bound states, and a particle scattering on a dimer.
 
 The names in `__all__` are the public interface; every submodule is internal.
 """
@@ -10,7 +10,7 @@ from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.runtime.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tbsolve.api import load, solve
+    from tbsolve.api import load, scatter, solve, spectrum, tune
     from tbsolve.potentials.kinds import (
         ChannelPotential,
         LocalPotential,
@@ -32,7 +32,10 @@ __all__ = [
     "SeparablePotential",
     "TbsolveError",
     "load",
+    "scatter",
     "solve",
+    "spectrum",
+    "tune",
 ]
 
 

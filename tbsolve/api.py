@@ -1,4 +1,4 @@
-"""The two entry points for Python programs."""
+"""The entry points for Python programs."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from tbsolve.inputs import values
 from tbsolve.problem.settings import Settings
 from tbsolve.results.result import Result
+from tbsolve.results.scattering import Scattering
 from tbsolve.runtime import stack
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
@@ -35,30 +36,65 @@ def solve(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> Result
     default is the world. Calls from several threads take turns. Raises InputError,
     NoBoundState or NotConverged.
     """
-    petsc_options = {k: v for k, v in options.items() if k.startswith(("eps_", "snes_"))}
-    own = {k: v for k, v in options.items() if k not in petsc_options}
-    with turn():
-        settings = Settings.parse(
-            {"potential": None if potential is _MT_V else potential, **own}, "solve"
-        )
-        with _runner(comm, settings, petsc_options) as runner:
-            return runner.solve_and_write(settings)
+    with _call("solve", potential, comm, options) as (runner, settings):
+        return runner.solve_and_write(settings)
+
+
+def spectrum(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Result]:
+    """The lowest `states` bound states of one J, by default all. The rest is as in `solve`."""
+    with _call("spectrum", potential, comm, options) as (runner, settings):
+        from tbsolve.tasks.spectrum import run
+
+        return run(runner, settings)
+
+
+def tune(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> Result:
+    """The state at the value of `tune_parameter` that meets `tune_target`, such as "E3=-8.5"."""
+    with _call("tune", potential, comm, options) as (runner, settings):
+        from tbsolve.tasks.tune import run
+
+        return run(runner, settings)
+
+
+def scatter(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Scattering]:
+    """A particle on the dimer, at each of `energies`. PETSc's ksp_… are keywords too."""
+    with _call("scatter", potential, comm, options) as (runner, settings):
+        from tbsolve.tasks.scatter import run
+
+        return run(runner, settings)
 
 
 @contextmanager
-def _runner(comm: Any, settings: Settings, petsc_options: Mapping[str, Any]) -> Iterator["Runner"]:
+def _call(
+    command: str, potential: Any, comm: Any, options: Mapping[str, Any]
+) -> Iterator[tuple["Runner", Settings]]:
     """Sets PETSc and BLAS up for one call, and leaves them as they were."""
-    comm = stack.communicator(comm)
-    stack.start_petsc(comm=comm)
-    from tbsolve.run.runner import Runner
-    from tbsolve.solver.petsc import options_set
+    petsc_options = {k: v for k, v in options.items() if k.startswith(("eps_", "snes_", "ksp_"))}
+    own = {k: v for k, v in options.items() if k not in petsc_options}
+    with turn():
+        settings = Settings.parse(
+            {"potential": None if potential is _MT_V else potential, **own}, command
+        )
+        comm = stack.communicator(comm)
+        stack.start_petsc(comm=comm)
+        from tbsolve.numerics.jit import announcing_compilation
+        from tbsolve.run.runner import Runner
+        from tbsolve.solver.petsc import options_set
 
-    with stack.aborting(comm), options_set(petsc_options), threadpool_limits(1, "blas"):
         console = Console(comm.rank)
-        yield Runner(Team(comm, settings.threads), console, petsc_options, wants_psi=True)
-        for name in petsc_options:
-            if not stack.was_used(name):
-                console.warn(f"the option {name} was not used")
+        with (
+            stack.aborting(comm),
+            options_set(petsc_options),
+            threadpool_limits(1, "blas"),
+            announcing_compilation(console.note),
+        ):
+            yield (
+                Runner(Team(comm, settings.threads), console, petsc_options, wants_psi=True),
+                settings,
+            )
+            for name in petsc_options:
+                if not stack.was_used(name):
+                    console.warn(f"the option {name} was not used")
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import combinations
 
-from tbsolve.errors import NotConverged
+from tbsolve.errors import NoBoundState, NotConverged
 from tbsolve.problem.settings import Settings
 from tbsolve.results.report import cell, table
 from tbsolve.results.result import Result
@@ -13,15 +13,21 @@ from tbsolve.run.runner import Runner
 def run(runner: Runner, settings: Settings) -> None:
     runner.check_files(settings)
     problem = runner.problem(replace(settings, formulation=None, kernel="t"))
-    formulations = problem.methods()
-    kernels = problem.kernels()
-    results = []
+    # Only all waves are the same problem on a mesh of triangles.
+    formulations = [
+        name for name in problem.methods() if name != "coordinate" or problem.cut is None
+    ]
+    if problem.reason:
+        formulations = ["coordinate"]
+    results: list[Result] = []
     for formulation in formulations:
-        for kernel in kernels:
+        for kernel in problem.kernels() if formulation != "coordinate" else ["t"]:
             runner.console.progress(f"{formulation}, kernel {kernel}")
-            results.append(
-                runner.best_effort(replace(settings, formulation=formulation, kernel=kernel))[0]
-            )
+            own = replace(settings, formulation=formulation, kernel=kernel)
+            if formulation != "coordinate" or not results:
+                results.append(runner.best_effort(own)[0])
+            elif result := _on_triangles(runner, own):
+                results.append(result)
 
     unit = problem.units[0]
     rows = [["method", f"E3 [{unit}]", "estimate", "minus first", "time [s]", ""]]
@@ -56,5 +62,14 @@ def run(runner: Runner, settings: Settings) -> None:
     )
 
 
+def _on_triangles(runner: Runner, settings: Settings) -> Result | None:
+    """None if the state is too wide for that mesh, or has L > 0."""
+    try:
+        return runner.solve(settings)
+    except (NoBoundState, NotConverged) as error:
+        runner.console.note(f"coordinate is left out: {error}")
+        return None
+
+
 def _name(result: Result) -> str:
-    return f"{result.formulation} {result.kernel}"
+    return f"{result.formulation} {result.kernel or ''}".strip()

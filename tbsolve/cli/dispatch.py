@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # PETSc reads these as it starts or ends.
 _UNTRACKED = ("log_", "options_", "malloc", "memory_view", "skip_petscrc", "help", "objects_dump")
 # PETSc has options that end like these of ours, such as -snes_rtol.
-_PETSC_ENDINGS = {"rtol", "threads", "memory", "transform", "scale", "output"}
+_PETSC_ENDINGS = {"rtol", "threads", "memory", "transform", "scale", "output", "groups"}
 
 
 def dispatch(arguments: list[str], console: Console) -> int:
@@ -96,14 +96,16 @@ def _compute(command: str, arguments: Sequence[str], console: Console) -> None:
     settings = _settings(command, options)
     petsc_options = {name: o.value for name, o in options.items() if not name.startswith("tb_")}
     _start_petsc(options)
+    from tbsolve.numerics.jit import announcing_compilation
     from tbsolve.run.runner import Runner  # needs PETSc started
 
     runner = Runner(Team(comm, settings.threads), console, petsc_options)
     try:
-        if command == "solve":
-            runner.solve_and_write(settings, show=True)
-        else:
-            _run_command(command, runner, settings)
+        with announcing_compilation(console.note):
+            if command == "solve":
+                runner.solve_and_write(settings, show=True)
+            else:
+                _run_command(command, runner, settings)
     except TbsolveError as error:
         if error.result:
             _report_unused(options, console)
@@ -114,7 +116,10 @@ def _compute(command: str, arguments: Sequence[str], console: Console) -> None:
 def _run_command(command: str, runner: "Runner", settings: Settings) -> None:
     with holding_streams() as send:
         try:
-            import_module(f"tbsolve.cli.{command}").run(runner, settings)
+            if command in ("spectrum", "tune", "scatter"):
+                import_module(f"tbsolve.tasks.{command}").run(runner, settings, show=True)
+            else:
+                import_module(f"tbsolve.cli.{command}").run(runner, settings)
         except TbsolveError:  # all ranks share these; after any other, none may wait for the rest
             runner.team.on_root(send)
             raise

@@ -6,19 +6,19 @@ from typing import Any
 
 from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.inputs.textfiles import to_number
-from tbsolve.inputs.values import nearest
-from tbsolve.problem.settings import Settings, parse_option, scope
-from tbsolve.results.report import cell
+from tbsolve.problem.settings import Settings
+from tbsolve.results.report import cell, with_error
 from tbsolve.results.result import Result
 from tbsolve.results.storage.atomic import make_folder
+from tbsolve.run import scattering
 from tbsolve.run.runner import Runner
 from tbsolve.runtime.parallel import Team
+from tbsolve.tasks.groups import grouped, shared
+from tbsolve.tasks.parameter import POSITIVE, SIGNED, Parameter
 
-_LISTS = ("strengths", "inverse_ranges", "ranges")
 _NUMERIC = (
-    *_LISTS, "scale", "beta", "lambda", "hbar2m", "lmax", "jmax", "state", "rtol", "np", "nq",
-    "nx", "pmax", "qmax", "energy_guess", "threads", "memory", "mass", "spin", "charge", "e2",
-    "coulomb",
+    *SIGNED, *POSITIVE, "lmax", "jmax", "state", "rtol", "np", "nq", "nx", "pmax", "qmax",
+    "energy_guess", "threads", "memory", "spin",
 )  # fmt: skip
 _NAMED = ("potential", "formulation", "kernel", "eigensolver", "j", "statistics")
 # These change only the cost or the start, which a start from the last point would hide.
@@ -27,52 +27,66 @@ _ANOTHER_STATE = ("state", "potential", "j", "spin", "statistics")
 _ROW = "{:>14}  {:>18}  {:>9}  {:>16}  {:>14}  {}"
 
 
-def _scanned(settings: Settings) -> tuple[str, str]:
-    """The option's name and entry. NAME:2 stands for the second entry of a list."""
-    name, _, entry = str(settings.scan_parameter).lower().removeprefix("tb_").partition(":")
-    return name, entry
+def _parameter(settings: Settings) -> Parameter:
+    if not settings.scan_parameter or not settings.scan_values:
+        raise InputError("tbsolve scan needs -tb_scan_parameter NAME and -tb_scan_values a,b,...")
+    wanted = "a numeric option or one of " + ", ".join(_NAMED)
+    return Parameter.named("scan_parameter", settings, (*_NUMERIC, *_NAMED), wanted)
 
 
 def _points(settings: Settings) -> list[tuple[float | str, Settings]]:
     """Each value with its settings."""
-    if not settings.scan_parameter or not settings.scan_values:
-        raise InputError("tbsolve scan needs -tb_scan_parameter NAME and -tb_scan_values a,b,...")
-    name, entry = _scanned(settings)
-    kind = scope(name)[1]
-    if kind not in (*_NUMERIC, *_NAMED) or (entry and kind not in _LISTS):
-        raise InputError(
-            f"-tb_scan_parameter {settings.scan_parameter}: must be a numeric option or one of "
-            + ", ".join(_NAMED)
-            + nearest(kind, (*_NUMERIC, *_NAMED))
-        )
-    entries = (
-        list(settings.value(name) or settings.value(kind) or [None]) if kind in _LISTS else [None]
-    )
-    if (entry or len(entries) > 1) and entry not in map(str, range(1, len(entries) + 1)):
-        raise InputError(f"-tb_{name} has {len(entries)} values: scan one of them, as in {name}:1")
-    points = []
-    for text in settings.scan_values:
-        entries[int(entry or 1) - 1] = text
-        value = parse_option(name, entries if kind in _LISTS else text)
+    parameter, points = _parameter(settings), []
+    if settings.energies not in (None, (0,)):
+        raise InputError("scan takes only -tb_energies 0, which adds the particle-dimer length")
+    for text in settings.scan_values or ():
+        point = parameter.set(replace(settings, checkpoint=None), text)
+        value = parameter.value(point)
         plain = value if isinstance(value, int | str) else to_number(text)
-        shown = text if plain is None else "inf" if plain == inf else plain
-        points.append((shown, replace(settings, checkpoint=None).with_value(name, value)))
+        points.append((text if plain is None else "inf" if plain == inf else plain, point))
     return points
 
 
-def _solve(
-    runner: Runner, settings: Settings, last: Result | None
-) -> tuple[dict[str, Any], Result | None]:
-    # Another state is no neighbour: the eigensolver would start orthogonal to its goal.
-    near = last and _scanned(settings)[0].rpartition("_")[2] not in _ANOTHER_STATE
-    near = near and _scanned(settings)[0] not in _FROM_SCRATCH
-    runner = replace(runner, team=Team(runner.team.comm, settings.threads))
+class _Solver:
+    """Each point starts from the last one that converged."""
+
+    def __init__(self, runner: Runner, settings: Settings) -> None:
+        self.runner, self.name, self.threads = runner, settings.scan_parameter, runner.team.threads
+        # Another state is no neighbour: the eigensolver would start orthogonal to its goal.
+        self.is_warm = _parameter(settings).kind not in (*_ANOTHER_STATE, *_FROM_SCRATCH)
+        self.last: Result | None = None
+
+    def __call__(self, point: tuple[float | str, Settings]) -> dict[str, Any]:
+        value, settings = point
+        self.runner.console.progress(f"{self.name} = {value}")
+        runner = replace(
+            self.runner, team=Team(self.runner.team.comm, settings.threads or self.threads)
+        )
+        record = {"scan_parameter": self.name, "scan_value": value, **self._state(runner, settings)}
+        return record | _length(runner, settings) if settings.energies else record
+
+    def _state(self, runner: Runner, settings: Settings) -> dict[str, Any]:
+        try:
+            result, failure = runner.best_effort(settings, self.last if self.is_warm else None)
+        except (NoBoundState, NotConverged) as error:
+            return _without_value(error, runner)
+        self.last = self.last if failure else result
+        return {"status": "not converged" if failure else "ok", **result.as_dict()}
+
+
+def _length(runner: Runner, settings: Settings) -> dict[str, Any]:
+    keys = ("particle_dimer_length", "particle_dimer_length_error")
+    settings = scattering.settings_of(
+        replace(settings, observables="none", formulation=None, kernel="t")
+    )
     try:
-        result, failure = runner.best_effort(settings, last if near else None)
-    except (NoBoundState, NotConverged) as error:
-        return _without_value(error, runner), last
-    status = "not converged" if failure else "ok"
-    return {"status": status, **result.as_dict()}, last if failure else result
+        found = scattering.length(runner.job(settings, binding=False))[0]
+    except NoBoundState:
+        return dict.fromkeys(keys)
+    except NotConverged:
+        return dict.fromkeys(keys) | {"status": "not converged"}
+    values = dict(zip(keys, (found.particle_dimer_length, found.error_estimate), strict=True))
+    return values if found.converged else values | {"status": "not converged"}
 
 
 def _without_value(error: TbsolveError, runner: Runner) -> dict[str, Any]:
@@ -115,6 +129,7 @@ def run(runner: Runner, settings: Settings) -> None:
                 *(value for value, _ in points),
                 settings.rtol,
                 settings.observables,
+                *(settings.energies or ()),
             ]
         }
         checkpoint = Checkpoint(
@@ -128,18 +143,24 @@ def run(runner: Runner, settings: Settings) -> None:
 
     console.show(
         _ROW.format(
-            parameter, f"E3 [{energy}]", "estimate", f"E2 [{energy}]", f"a [{length}]", ""
+            parameter,
+            f"E3 [{energy}]",
+            "estimate",
+            f"E2 [{energy}]",
+            f"a [{length}]",
+            f"particle-dimer length [{length}]" * bool(settings.energies),
         ).rstrip()
     )
-    last = None
-    for n, (value, point) in enumerate(points):
-        if n == len(records):
-            console.progress(f"{parameter} = {value}, point {n + 1} of {len(points)}")
-            record, last = _solve(runner, point, last)
-            records.append({"scan_parameter": parameter, "scan_value": value, **record})
-            if checkpoint and team.rank == 0:
-                checkpoint.write({"records": records})
-        console.show(_row(records[n]))
+    for record in records:
+        console.show(_row(record))
+    solve = _Solver(grouped(runner, settings), settings)
+    for record in shared(team, settings.groups, points[len(records) :], solve):
+        records.append(record)
+        if checkpoint and team.rank == 0:
+            checkpoint.write({"records": records})
+        console.show(_row(record))
+        runner.write_records(settings, records)
+    if checkpoint:  # it may have held them all
         runner.write_records(settings, records)
     if settings.plot_dir:
         from tbsolve.results.plots import save_scan
@@ -154,11 +175,14 @@ def _row(record: dict[str, Any]) -> str:
     length = record.get("scattering_length")
     if length is None and "scattering_length" in record:
         length = inf
+    particle_dimer = record.get("particle_dimer_length") and with_error(
+        record["particle_dimer_length"], record["particle_dimer_length_error"]
+    )
     return _ROW.format(
         record["scan_value"],
         cell(record["E3"], "#.11g"),
         cell(record["error_estimate"], ".1e"),
         cell(record["E2"], "#.9g"),
         cell(length, "#.7g"),
-        "" if record["status"] == "ok" else record["status"],
+        " ".join(filter(None, (particle_dimer, record["status"] * (record["status"] != "ok")))),
     ).rstrip()

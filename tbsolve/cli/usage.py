@@ -10,6 +10,9 @@ from tbsolve.runtime.version import __version__
 
 COMMANDS = {
     "solve": "find one bound state (the default)",
+    "spectrum": "the bound states of one J",
+    "tune": "the value of an option that meets a target",
+    "scatter": "a particle on the dimer",
     "compare": "every formulation and kernel that applies, side by side",
     "scan": "one option over a list of values",
     "reproduce": "the tables and figures of the published benchmark",
@@ -55,7 +58,7 @@ def overview() -> str:
         "",
         _wrapped("presets", list(PRESETS)),
         _wrapped("families", list(FAMILIES)),
-        "\nPETSc's options work too: -options_file, -eps_*, -snes_*, -log_view. "
+        "\nPETSc's options work too: -options_file, -eps_*, -snes_*, -ksp_*, -log_view. "
         "-help_petsc lists them.",
         "exit codes: 0 done, 2 bad input, 3 no such state, 4 not converged, 1 anything else",
     ]

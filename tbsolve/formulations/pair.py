@@ -1,5 +1,6 @@
 """The two-body operators t, V and G0 of one component, on arrays [q, channel, p] with measure."""
 
+from copy import copy
 from typing import Protocol
 
 import numpy as np
@@ -55,7 +56,27 @@ class MatrixPair:
         z = z[:, None, None]
         self._inverse_g0 = z - self.kinetic
         self.scale = np.sqrt(np.abs(self._inverse_g0))
-        self._resolvents = [mu / ((z + self.shift) * mu - 1) for mu in self.mu]
+        # In scattering, one row lies on the dimer's pole; what t gives there is not used.
+        gaps = ((z + self.shift) * mu - 1 for mu in self.mu)
+        self._resolvents = [
+            mu / np.where(gap, gap, 1) for mu, gap in zip(self.mu, gaps, strict=True)
+        ]
+
+    def for_basis(self, basis: Basis) -> "MatrixPair":
+        """The same blocks, in the channels of another J."""
+        other = copy(self)
+        other.spans = list(basis.spans.values())
+        return other
+
+    def lowest(self, block: int) -> tuple[float, Array]:
+        """A block's lowest level, and its V φ as [wave, p]."""
+        energy = lowest_level(self.mu[block], self.shift)
+        n = np.abs(self.mu[block] * (energy + self.shift) - 1).argmin()
+        source = self.into[block][:, n].reshape(-1, len(self.kinetic))
+        # Every mesh must give it the same sign.
+        return energy, source * np.sign(
+            self.back[block][n, : len(self.kinetic)] @ (1 / (self.kinetic - energy) ** 2)
+        )
 
     def t(self, y: Array, rows: slice = ALL) -> Array:
         out = np.empty(y.shape)

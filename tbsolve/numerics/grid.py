@@ -90,3 +90,30 @@ class Grid:
         table = stencils.padded(values, -1 if odd else 1)
         weights = stencils.lagrange(offset)
         return sum(w * table[..., cell + k] for k, w in enumerate(weights)) * (p <= self.top)
+
+
+@dataclass(frozen=True)
+class MarkedGrid(Grid):
+    """A grid with one more point, whose measure is 1. It serves for rows, not for interpolation."""
+
+    mark: float = 0.0
+
+    @classmethod
+    def of(cls, grid: Grid, mark: float) -> "MarkedGrid":
+        return cls(grid.size + 1, grid.soft, grid.top, grid.stretch, grid.knee, mark)
+
+    @cached_property
+    def step(self) -> float:
+        return float(self.u(self.top)) / (self.size - 1)
+
+    @cached_property
+    def points(self) -> Array:
+        return np.sort([self.mark, *self.momentum_at((np.arange(self.size - 1) + 0.5) * self.step)])
+
+    @cached_property
+    def place(self) -> int:
+        return int(np.searchsorted(self.points, self.mark))
+
+    @cached_property
+    def measure(self) -> Array:
+        return np.where(np.arange(self.size) == self.place, 1, np.sqrt(self.weights) * self.points)

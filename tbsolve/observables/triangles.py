@@ -36,7 +36,7 @@ def pair_density(state: TriangleState, a: int, r: Array) -> Array:
 
 
 def angle_density(state: TriangleState, a: int, theta: Array) -> Array:
-    """The probability per radian that the angle at slot a is θ, from tan²(θ/2) = u_b u_c/(s u_a)."""
+    """The probability per radian of the angle θ at slot a, from tan²(θ/2) = u_b u_c/(s u_a)."""
     axes = [state.mesh.axes[(a + n) % 3] for n in range(3)]
     Psi = np.transpose(state.Psi, [(a + n) % 3 for n in (1, 2, 0)])
     u_b, u_c = axes[1].points[:, None], axes[2].points
@@ -55,7 +55,9 @@ def _distances(state: TriangleState, pair: Pair) -> dict[str, float]:
     a, w, r = pair.slot, state.mesh.system.w, sides(state.mesh.u)
     # The pair's centre of mass lies this share of the way from its first particle to the second.
     share = w(a + 1) / (w(a + 1) + w(a + 2))
-    rho2 = (1 - share) * r[a - 1] ** 2 + share * r[a - 2] ** 2 - share * (1 - share) * r[a] ** 2
+    rho2: Array = (
+        (1 - share) * r[a - 1] ** 2 + share * r[a - 2] ** 2 - share * (1 - share) * r[a] ** 2
+    )
     squares, probability = {"r": r[a] ** 2, "rho": rho2}, state.probability
     return {
         f"{name}_{kind}": float(np.sum(probability * square ** (power / 2)) ** (1 / power))
@@ -102,8 +104,8 @@ def observe(
         for key, value in pair.items()
         if key != "rho_mean"
     )
-    curves, norm = {}, 0.0
-    theta = (np.arange(_ANGLES) + 0.5) * pi / _ANGLES
+    curves: dict[str, Array] = {}
+    theta, norm = (np.arange(_ANGLES) + 0.5) * pi / _ANGLES, 0.0
     for pair in system.pairs:
         b, c = (state.mesh.axes[pair.slot - n] for n in (1, 2))
         knots = max(b, c, key=lambda axis: axis.top).points[::2]

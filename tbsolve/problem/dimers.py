@@ -1,9 +1,9 @@
 """The dimers of all pairs, and the threshold that they set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tbsolve.problem.problem import Problem
-from tbsolve.system.channels import Block, Cut, blocks
+from tbsolve.system.channels import Block
 from tbsolve.system.particles import Pair
 from tbsolve.twobody.dimer import Dimer, solve_dimer
 
@@ -19,20 +19,24 @@ class Dimers:
     """
     three_body: Dimer | None = None
     """Of W's profile, taken as a pair force: it tells which momenta W makes."""
+    is_endless: bool = False
+    """Whether Coulomb draws a particle back that leaves the dimer: that binds without end."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Dimers":
         found, threshold = {}, 0.0
         for basis in problem.bases():
             pair, interaction = basis.pair, problem.force(basis.pair).interaction
-            cut = problem.cut or Cut(int(basis.l.max()))
-            allowed = sorted(set(blocks(pair, cut, interaction.block_of).values()))
-            dimer = found[pair] = solve_dimer(interaction, allowed)
+            dimer = found[pair] = solve_dimer(interaction, problem.blocks(pair))
             if dimer.energy and dimer.block not in basis.spans:
                 dimer = solve_dimer(interaction, list(basis.spans))
             threshold = min(threshold, pair.jacobi.pair * dimer.threshold)
         profile = problem.three_body and problem.three_body.profile
-        return cls(found, threshold, solve_dimer(profile, [Block((0,))]) if profile else None)
+        dimers = cls(found, threshold, solve_dimer(profile, [Block((0,))]) if profile else None)
+        charges = {f.pair: f.pair.jacobi.pair * f.interaction.coulomb for f in problem.forces}
+        total = sum(pair.copies * charge for pair, charge in charges.items())
+        pull = total - charges[dimers.lowest] if dimers.lowest else 0
+        return replace(dimers, is_endless=pull < 1e-9 * min([0, *charges.values()]))
 
     @property
     def lowest(self) -> Pair | None:

@@ -79,10 +79,16 @@ def pair_settings(settings: Settings, system: System) -> dict[Pair, Settings]:
 
 
 def make_force(
-    settings: Settings, system: System, pair: Pair, cut: Cut, hbar2m: float, units: tuple[str, str]
+    settings: Settings,
+    system: System,
+    pair: Pair,
+    cut: Cut,
+    hbar2m: float,
+    units: tuple[str, str],
+    may_repel: bool,
 ) -> Force:
     name = potential_name(settings)
-    may_repel = len(system.pairs) > 1 or bool(pair.first.charge or settings.three_body)
+    may_repel |= len(system.pairs) > 1 or bool(pair.first.charge or settings.three_body)
     coupling = settings.scale / (system.energy_unit * pair.jacobi.pair)
     if name == "matrix":
         reading = _matrix(settings, pair, coupling, units)

@@ -37,6 +37,8 @@ def make_system(
         raise InputError("only one of the three particles may have an infinite mass")
     particles = tuple(_particle(settings, *both) for both in zip(names, kinetic, strict=True))
     spins = sum(particle.spin for particle in particles)
+    if isinstance(settings.j, str):
+        raise InputError("-tb_j all applies to tbsolve scatter")
     symmetry = settings.j or Symmetry(spins % 1, 1)
     if (symmetry.J - spins) % 1:
         kind = "half-integer" if spins % 1 else "whole"

@@ -12,7 +12,7 @@ from tbsolve.problem.forces import Force, make_force, pair_settings, potential_n
 from tbsolve.problem.particles import make_system, particle_names
 from tbsolve.problem.settings import Settings
 from tbsolve.problem.three_body import ThreeBodyForce, make_three_body
-from tbsolve.system.channels import Basis, Cut, waves
+from tbsolve.system.channels import Basis, Block, Cut, blocks, waves
 from tbsolve.system.particles import Pair, System
 from tbsolve.system.recoupling import links
 from tbsolve.system.sectors import sectors
@@ -79,9 +79,20 @@ class Problem:
     def force(self, pair: Pair) -> Force:
         return next(force for force in self.forces if force.pair == pair)
 
+    @property
+    def known_cut(self) -> Cut:
+        """Where all waves are wanted, those that stand for them."""
+        return self.cut or _SURVEYED
+
+    def blocks(self, pair: Pair) -> list[Block]:
+        """Those in which its force acts, whatever J is."""
+        return sorted(
+            set(blocks(pair, self.known_cut, self.force(pair).interaction.block_of).values())
+        )
+
     def bases(self, cut: Cut | None = None) -> tuple[Basis, ...]:
         """Of the components that have a channel within the cut."""
-        cut = cut or self.cut or _SURVEYED
+        cut = cut or self.known_cut
         every = (Basis.of(self.system, f.pair, cut, f.interaction.block_of) for f in self.forces)
         return tuple(basis for basis in every if basis.channels)
 
@@ -118,8 +129,11 @@ class Problem:
         return None
 
 
-def make_problem(settings: Settings) -> Problem:
-    """All that is wrong with the input is reported before any missing state is."""
+def make_problem(settings: Settings, binding: bool = True) -> Problem:
+    """All that is wrong with the input is reported before any missing state is.
+
+    Without `binding`, the forces need not be able to hold the three together.
+    """
     preset = _preset(settings)
     units = settings.units or (preset.units if preset else ("MeV", "fm"))
     system, hbar2m = make_system(settings, particle_names(settings, preset), preset, units)
@@ -129,7 +143,7 @@ def make_problem(settings: Settings) -> Problem:
         # A force that vanishes is as good as none.
         with suppress(NoBoundState):
             if own.potential != "none" and any(waves(pair, surveyed)):
-                forces.append(make_force(own, system, pair, surveyed, hbar2m, units))
+                forces.append(make_force(own, system, pair, surveyed, hbar2m, units, not binding))
     forces = with_coulomb(forces, of_pair, system, units)
     W = make_three_body(settings, system, forces)
     reason = None
@@ -139,10 +153,10 @@ def make_problem(settings: Settings) -> Problem:
         settings, cut = replace(settings, formulation="coordinate"), None
     else:
         settings, cut = _defaults_for(forces, settings, cut)
-        if W and W.binds_alone:
+        if W and W.binds_alone and binding:
             settings = replace(settings, kernel="v")
-    W_binds = bool(W and W.attracts)
-    if not (W_binds or any(force.interaction.attracts for force in forces)):
+    passes = bool(W and W.attracts) or not binding
+    if not (passes or any(force.interaction.attracts for force in forces)):
         raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
     separable = all(isinstance(force.interaction, SeparableInteraction) for force in forces)
     default = ("3d" if system.is_bosons else "2d") if cut is None else "1d" if separable else "2d"
@@ -157,7 +171,7 @@ def make_problem(settings: Settings) -> Problem:
         raise InputError("-tb_transform direct is for three identical bosons at 0+; use bessel")
     if problem.hard_core and settings.kernel == "v":
         raise InputError("the V-driven kernel cannot handle a hard core; use -tb_kernel t")
-    if W_binds:
+    if passes:
         return problem
     if not links(system, problem.bases(), problem.bases()):
         raise NoBoundState("no force reaches one of the particles, so there are 0 bound states")

@@ -24,6 +24,7 @@ FAMILIES = {
     "python": ("potential_function",),
     "none": (),
 }
+MOST_STATES = 50
 TABLE_OPTIONS = ("table_columns", "table_units", "table_asymptote")
 
 FAMILY_OPTIONS = (
@@ -72,6 +73,10 @@ def _potential(value: Any) -> str | Potential:
 
 def _three_body(value: Any) -> Any:
     return value if callable(value) else choice("gaussian", "atm", "python", "none")(value)
+
+
+def _symmetry(value: Any) -> quantum.Symmetry | str:
+    return "all" if str(value).lower() == "all" else quantum.symmetry(value)
 
 
 def _coulomb(value: Any) -> str | float:
@@ -147,8 +152,8 @@ class Settings:
         quantum.names, "A,A,B", "equal names are identical; by default three bosons"
     )
     mass: quantum.Mass | None = _option(quantum.mass, "M", "of each particle without its own")
-    j: quantum.Symmetry | None = _option(
-        quantum.symmetry, "J", "with the parity, as 1- or 3/2+, up to 10; by default 0+ or 1/2+"
+    j: quantum.Symmetry | str | None = _option(
+        _symmetry, "J", "with the parity, as 1- or 3/2+, up to 10, or all; by default 0+ or 1/2+"
     )
     formulation: str | None = _option(
         choice("1d", "2d", "3d", "coordinate"),
@@ -162,7 +167,7 @@ class Settings:
     jmax: float | None = _option(
         quantum.half_integer(128), "N", "highest j of a pair; 6 for a force that depends on j"
     )
-    state: int = _option(integer(0, 50), "N", "0 is the ground state, up to 50", 0)
+    state: int = _option(integer(0, MOST_STATES), "N", "0 is the ground state, up to 50", 0)
     rtol: float = _option(
         values.between(1e-13, 0.1),
         "X",
@@ -199,7 +204,7 @@ class Settings:
         several(values.text), "a,b,...", "scan: its values"
     )
     states: int | None = _option(
-        integer(1, 50), "N", "spectrum: the lowest N; by default all, to 50"
+        integer(1, MOST_STATES), "N", "spectrum: the lowest N; by default all, to 50"
     )
     tune_parameter: str | None = _option(
         values.text, "NAME", "tune: a numeric option, without -tb_"

@@ -1,8 +1,12 @@
 """Notes and warnings about a problem before its solve, and about the result after it."""
 
+from collections.abc import Sequence
+from math import degrees
+
 from tbsolve.problem.problem import Problem
 from tbsolve.results.report import cut_in_words
 from tbsolve.results.result import Result
+from tbsolve.results.scattering import Scattering
 from tbsolve.runtime.console import Console
 from tbsolve.twobody.local import LocalInteraction
 
@@ -14,7 +18,7 @@ _NOTABLE_NORM_ERROR = 1e-3
 def on_problem(problem: Problem, console: Console) -> None:
     if problem.reason:
         console.note(f"using -tb_formulation coordinate, for states with L = 0: {problem.reason}")
-    if problem.self_bound and problem.formulation == "2d":
+    if problem.self_bound and problem.settings.kernel == "v":
         console.note("W binds by itself, so the kernel is the V-driven one")
     for interaction in (force.short for force in problem.forces):
         if not isinstance(interaction, LocalInteraction):
@@ -49,3 +53,15 @@ def on_result(result: Result, problem: Problem, console: Console) -> None:
     for space in (result.momentum, result.coordinate):
         if space and abs(space["norm"] - 1) > _NOTABLE_NORM_ERROR:
             console.warn(f"a norm is {space['norm']:.4f}, not 1: observables are only that good")
+
+
+def on_scattering(results: Sequence[Scattering], problem: Problem, console: Console) -> None:
+    def is_notable(wave: Scattering) -> bool:
+        scale = degrees(1) if wave.energy else abs(wave.particle_dimer_length)
+        return (wave.lmax_error or 0) > max(wave.error_estimate or 0, _NOTABLE_SHARE * scale)
+
+    if any(is_notable(wave) for result in results for wave in vars(result).get("waves", [result])):
+        limit = "jmax" if problem.cut and problem.cut.jmax is not None else "lmax"
+        console.warn(f"the waves above {limit} matter more than the mesh does; raise -tb_{limit}")
+    if any(force.table or force.matrix for force in problem.forces):
+        console.warn("the errors do not include what the potential's file leaves open")

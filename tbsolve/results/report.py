@@ -87,6 +87,25 @@ def summary(result: Result) -> str:
     )
 
 
+def spectrum_row(result: Result) -> str:
+    """With a heading above the lowest state."""
+    unit, head = result.units["energy"], ""
+    if result.state == 0:
+        threshold = "no bound dimer" if result.E2 is None else f"E2 = {result.E2:.9g} {unit}"
+        head = (
+            f"{in_words(result.system, result.hbar2m)}\n{result.potential}, {result.formulation}, "
+            f"{cut_in_words(result)}; {threshold}\n\nstate  E3 [{unit}]\n"
+        )
+    row = f"{result.state:5}  {with_error(result.E3, result.error_estimate)}"
+    if result.lmax_error:
+        row += f", higher waves ± {result.lmax_error:.0e}"
+    if result.potential_error:
+        row += f", table ± {result.potential_error:.0e}"
+    if result.coordinate:
+        row += f", <r> = {result.coordinate['r_mean']:.5g} {result.units['length']}"
+    return head + row + "  (NOT CONVERGED)" * (not result.converged)
+
+
 def _three_body(options: dict[str, str]) -> list[str]:
     named = {
         key.removeprefix("tb_three_body"): v for key, v in options.items() if "three_body" in key

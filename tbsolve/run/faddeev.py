@@ -13,8 +13,8 @@ from tbsolve.solver.eigen import slepc_type
 from tbsolve.solver.ladder import Ladder
 from tbsolve.solver.petsc import logged
 from tbsolve.solver.plan import Plan
-from tbsolve.solver.root import check_snes_type
 from tbsolve.solver.search import Search
+from tbsolve.solver.snes import check_snes_type
 from tbsolve.solver.truncation import lmax_error
 
 
@@ -43,7 +43,9 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
         state=number,
         lmax_error=None if beyond is None else float(problem.system.energy_unit * beyond),
         eta=float(outcome.eta),
-        solution=Solution(state, interactions, problem.three_body and problem.three_body.profile),
+        solution=Solution(
+            state, interactions, problem.three_body.profile if problem.three_body else None
+        ),
         **facts.of_mesh(problem, state.mesh),
     )
     for force, component in zip(forces, state.components, strict=True):

@@ -2,20 +2,19 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
 from typing import Any
 
 from tbsolve.errors import InputError, NotConverged, TbsolveError
-from tbsolve.numerics.jit import announcing_compilation
 from tbsolve.problem.problem import Problem, make_problem
 from tbsolve.problem.settings import Settings
 from tbsolve.results import remarks
 from tbsolve.results.report import summary
 from tbsolve.results.result import Result, add_observables
-from tbsolve.results.storage.atomic import check_distinct, check_writable
+from tbsolve.results.storage.atomic import check_distinct, check_writable, make_folder
 from tbsolve.results.storage.streams import is_stream
 from tbsolve.results.storage.tables import write_csv, write_json
 from tbsolve.run import faddeev, triangles
@@ -47,18 +46,24 @@ class Runner:
             for path in paths:
                 check_writable(path)
             check_distinct(paths, [os.path.expanduser(path) for path in inputs])
+            if settings.plot_dir:
+                make_folder(settings.plot_dir)
             if settings.checkpoint and is_stream(settings.checkpoint):
                 raise InputError(f"-tb_checkpoint {settings.checkpoint}: must be a regular file")
 
         self.team.on_root(check)
 
-    def problem(self, settings: Settings) -> Problem:
+    def problem(self, settings: Settings, binding: bool = True) -> Problem:
         with self.team.agreeing():
-            return make_problem(settings)
+            return make_problem(settings, binding)
 
     def quiet(self) -> "Runner":
         """For a command that reports its own progress."""
         return replace(self, console=Console(self.team.rank, quiet_seconds=math.inf))
+
+    def silent(self) -> "Runner":
+        """For solves that are only steps on the way."""
+        return replace(self, console=Console(rank=1))
 
     def solve(self, settings: Settings) -> Result:
         result, failure = self.best_effort(settings)
@@ -66,23 +71,22 @@ class Runner:
             raise failure
         return result
 
-    def job(self, settings: Settings) -> Job:
+    def job(self, settings: Settings, binding: bool = True) -> Job:
         start = perf_counter()
-        return Job(self.problem(settings), self.team, self.console, self.petsc_options, start)
+        return Job(
+            self.problem(settings, binding), self.team, self.console, self.petsc_options, start
+        )
 
     def best_effort(
         self, settings: Settings, neighbour: Result | None = None
     ) -> tuple[Result, NotConverged | None]:
         """The best value, and the reason if it lacks the requested accuracy."""
-        with announcing_compilation(self.console.note):
-            job, state = self.job(settings), settings.state
-            if job.problem.formulation == "coordinate":
-                [attempt], _ = triangles.solve(
-                    job, range(state, state + 1), self.needs_psi(settings)
-                )
-            else:
-                attempt = faddeev.solve(job, state, self.needs_psi(settings), neighbour)
-            return self.finished(job, attempt)
+        job, state = self.job(settings), settings.state
+        if job.problem.formulation == "coordinate":
+            [attempt], _ = triangles.solve(job, range(state, state + 1), self.needs_psi(settings))
+        else:
+            attempt = faddeev.solve(job, state, self.needs_psi(settings), neighbour)
+        return self.finished(job, attempt)
 
     def needs_psi(self, settings: Settings) -> bool:
         return self.wants_psi or bool(settings.output) or settings.observables != "none"
@@ -120,10 +124,20 @@ class Runner:
 
         self.team.on_root(write)
 
-    def write_records(self, settings: Settings, records: list[dict[str, Any]]) -> None:
+    def write_records(self, settings: Settings, records: Any) -> None:
         for path, writer in ((settings.json, write_json), (settings.csv, write_csv)):
             if path:
                 self.team.on_root(partial(writer, path, records))
+
+    def save_figures(self, settings: Settings, draw: Callable[[], Mapping[str, Any]]) -> None:
+        from tbsolve.results.plots.canvas import save  # loads matplotlib
+
+        def write() -> None:
+            folder = make_folder(str(settings.plot_dir))
+            for name, figure in draw().items():
+                save(figure, folder / f"{name}.{settings.plot_format}")
+
+        self.team.on_root(write)
 
     def solve_and_write(self, settings: Settings, show: bool = False) -> Result:
         self.check_files(settings)

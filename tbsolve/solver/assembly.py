@@ -7,6 +7,7 @@ from tbsolve.errors import NotConverged
 from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.operators import Operators
+from tbsolve.formulations.pair import MatrixPair, PairOperators
 from tbsolve.formulations.partial_wave import PartialWave
 from tbsolve.formulations.permutation import BLOCK_POINTS, Permutation, Timer
 from tbsolve.formulations.spectator import Spectator
@@ -29,10 +30,23 @@ _PAIR_COPIES, _STATE_COPIES = 6, 3
 _SCRATCH_BYTES = 80
 # Tables are stored only if this share of the memory is enough.
 _HEADROOM = 0.9
+_CACHED_PAIRS = 24
+
+
+class PairCache(dict[tuple[object, ...], MatrixPair]):
+    """Diagonalised pairs, which many energies and J share. The oldest make room."""
+
+    def keep(self, key: tuple[object, ...], pair: MatrixPair) -> None:
+        if len(self) >= _CACHED_PAIRS:
+            del self[next(iter(self))]
+        self[key] = pair
 
 
 class Assembler:
-    def __init__(self, plan: Plan, team: Team, console: Console, tally: Tally) -> None:
+    def __init__(
+        self, plan: Plan, team: Team, console: Console, tally: Tally, cache: PairCache | None = None
+    ) -> None:
+        self.cache = cache
         self.plan, self.problem, self.team = plan, plan.problem, team
         self.console, self.tally = console, tally
         self.memory = bytes_allowed(self.problem.settings.memory, team)
@@ -59,8 +73,8 @@ class Assembler:
                 forms.append(FORMULATIONS[self.problem.formulation](mesh, n, interaction))
                 # Between the binding and the force's own scale, and above any dimer's binding.
                 shift = plan.binding_momentum(pair, distance) * interaction.momentum
-                shift = pair.jacobi.pair * shift - 2 * plan.threshold
-                pairs.append(forms[-1].pair_operators(shift, self.team))
+                shift = pair.jacobi.pair * shift - 2 * plan.deepest
+                pairs.append(self._pair_operators(forms[-1], shift, distance))
         with logged("Tables"):
             permutation = Permutation(forms, self.team, store_tables, timer)
         three_body = [
@@ -78,6 +92,15 @@ class Assembler:
         ]
         self.tally.setup_seconds += perf_counter() - start
         return Operators(permutation, pairs, three_body)
+
+    def _pair_operators(self, form: Formulation, shift: float, distance: float) -> PairOperators:
+        key = (form.basis.pair, *form.basis.spans, form.p, form.mesh.level, distance)
+        if self.cache is not None and key in self.cache:
+            return self.cache[key].for_basis(form.basis)
+        pair = form.pair_operators(shift, self.team)
+        if self.cache is not None and isinstance(pair, MatrixPair):
+            self.cache.keep(key, pair.for_basis(form.basis))
+        return pair
 
 
 def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[float, float]:

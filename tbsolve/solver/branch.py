@@ -57,7 +57,12 @@ class Branch:
     """State n is where the (n+1)-th physical eigenvalue crosses 1. The owner calls `close`."""
 
     def __init__(
-        self, kernel: Kernel, tally: Tally, eigensolver: Eigensolver, state: int, warm: State | None,
+        self,
+        kernel: Kernel,
+        tally: Tally,
+        eigensolver: Eigensolver,
+        state: int,
+        warm: State | None,
         self_bound: bool = False,
     ) -> None:
         """`self_bound` says that W binds by itself. Its levels whose Ψ vanishes are ghosts."""
@@ -100,7 +105,9 @@ class Branch:
                 found.append((vector, diagnosis))
         return found
 
-    def _without_ghosts(self, candidates: list[tuple[Array, Diagnosis]]) -> list[tuple[Array, Diagnosis]]:
+    def _without_ghosts(
+        self, candidates: list[tuple[Array, Diagnosis]]
+    ) -> list[tuple[Array, Diagnosis]]:
         """A state's ψ may be mostly a ghost whose η is close. What is left beside it tells."""
         ghosts: list[Array] = []
         for vector, diagnosis in sorted(candidates, key=lambda found: found[1].symmetry):

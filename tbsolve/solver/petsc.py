@@ -67,6 +67,11 @@ def destroying(*petsc_objects: Any) -> Iterator[None]:
                 petsc_object.destroy()
 
 
+def reason_in_words(solver: Any, reason: int) -> str:
+    names = {code: name for name, code in vars(solver.ConvergedReason).items() if name.isupper()}
+    return str(names.get(reason, reason))
+
+
 class Guard:
     """Keeps an exception in a callback, which PETSc's versions pass on in different ways."""
 

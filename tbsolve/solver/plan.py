@@ -58,6 +58,9 @@ class Plan:
 
     def __init__(self, problem: Problem, dimers: Dimers) -> None:
         self.problem, self.dimers, self.threshold = problem, dimers, dimers.threshold
+        self.deepest = min(
+            pair.jacobi.pair * dimer.threshold for pair, dimer in dimers.of_pair.items()
+        )
         self.energy_scale = max(
             force.pair.jacobi.pair * force.interaction.momentum**2 for force in problem.forces
         )
@@ -82,6 +85,11 @@ class Plan:
     def interaction(self, pair: Pair, level: int, distance: float) -> Interaction:
         whole = self.problem.force(pair).interaction
         return whole.on_level(level, self._in_pair_unit(pair, distance))
+
+    def is_faded(self, pair: Pair, distance: float) -> bool:
+        """Whether the force has a tail that outlasts a state."""
+        short = self.problem.force(pair).short
+        return bool(short and short.felt(self._in_pair_unit(pair, distance)) is not short)
 
     def roughness(self, mesh: Mesh, distance: float, energy: float) -> float | None:
         """The typical erratic error of an energy on this mesh; None if it has no known size."""

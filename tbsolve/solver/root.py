@@ -6,17 +6,14 @@ states that are bound by very little.
 
 from collections.abc import Callable
 from math import exp, inf, log, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from petsc4py import PETSc
-
-from tbsolve.errors import InputError, NotConverged
+from tbsolve.errors import NotConverged
 from tbsolve.formulations.kernel import Diagnosis
 from tbsolve.formulations.state import State
 from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
-from tbsolve.solver.petsc import Guard, blaming_options, destroying
+from tbsolve.solver.snes import scalar_root
 
-_TYPES = ("newtonls", "newtontr", "qn", "nrichardson", "ngmres", "anderson", "ncg", "ksponly")
 # Newton's method takes over where its step in x, and |η - 1|, are below these.
 _NEWTON_BASIN, _ETA_BASIN = 0.3, 0.2
 _LONGEST_STEP = 3.0
@@ -30,7 +27,6 @@ _GAP = 0.1
 _ROUNDING = 1e-14
 # A line search gives up at the level of rounding errors; within this of rtol that is no failure.
 _STALL_MARGIN = 100
-_MOST_NEWTON_STEPS = 40
 
 
 class Root(NamedTuple):
@@ -39,12 +35,6 @@ class Root(NamedTuple):
     eta: float
     error: float
     """What the eigensolver and the root finder leave in the energy."""
-
-
-def check_snes_type() -> None:
-    name = PETSc.Options().getString("snes_type", _TYPES[0])
-    if name not in _TYPES:
-        raise InputError(f"-snes_type {name} does not suit one equation; use {', '.join(_TYPES)}")
 
 
 class RootFinder:
@@ -130,47 +120,18 @@ class RootFinder:
         x_per_unknown, eta_per_residual = size / exp(x0), self.last.slope * size
         settled = self.last.residual <= tolerance and self.branch.rank == self.branch.state
 
-        def evaluate(unknown: Any) -> None:
+        def evaluate(unknown: float) -> tuple[float, float]:
             nonlocal settled
-            step = x_per_unknown * team.sum(float(unknown.array_r.sum()))
-            x = x0 + max(-_LONGEST_STEP, min(_LONGEST_STEP, step))
+            x = x0 + max(-_LONGEST_STEP, min(_LONGEST_STEP, x_per_unknown * unknown))
             if x != self.x or not settled:
                 found = follow(self._energy(x), tolerance)
                 if isinstance(found, Shortfall):
                     raise SpuriousSpectrum("the root finder lost the physical eigenvalue")
                 self._accept(x, found)
                 settled = True
+            slope = self.last.slope * exp(self.x) * x_per_unknown
+            return (1 - self.last.eta) / eta_per_residual, slope / eta_per_residual
 
-        def residual(_: Any, unknown: Any, f: Any) -> None:
-            evaluate(unknown)
-            f.set((1 - self.last.eta) / eta_per_residual)
-
-        def jacobian(_: Any, unknown: Any, __: Any, matrix: Any) -> None:
-            evaluate(unknown)
-            if team.rank == 0:
-                matrix[0, 0] = self.last.slope * exp(self.x) * x_per_unknown / eta_per_residual
-            matrix.assemble()
-
-        guard, sizes = Guard(), (int(team.rank == 0), 1)
-        matrix = PETSc.Mat().createAIJ((sizes, sizes), nnz=1, comm=team.comm)
-        unknown, f = matrix.createVecs()
-        snes = PETSc.SNES().create(team.comm)
-        with destroying(snes, f, unknown, matrix):
-            snes.setFunction(lambda *arguments: guard(residual, *arguments), f)
-            snes.setJacobian(lambda *arguments: guard(jacobian, *arguments), matrix)
-            snes.getKSP().setType("preonly")
-            snes.getKSP().getPC().setType("jacobi")
-            snes.setTolerances(atol=rtol, rtol=0, stol=0, max_it=_MOST_NEWTON_STEPS)
-            with blaming_options("-snes_"):
-                snes.setFromOptions()
-            unknown.set(0)
-            guard.run(snes.solve, None, unknown)
-            evaluate(unknown)
-            reason = snes.getConvergedReason()
-        if reason < 0 and abs(self.last.eta - 1) > _STALL_MARGIN * rtol * eta_per_residual:
-            names = {
-                code: name
-                for name, code in vars(PETSc.SNES.ConvergedReason).items()
-                if name.isupper()
-            }
-            raise NotConverged(f"the root finder stopped with {names.get(reason, reason)}")
+        failure = scalar_root(team, evaluate, rtol)
+        if failure and abs(self.last.eta - 1) > _STALL_MARGIN * rtol * eta_per_residual:
+            raise NotConverged(f"the root finder stopped with {failure}")

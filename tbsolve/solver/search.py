@@ -53,4 +53,11 @@ class Search:
         """The wanted eigenvalue, on a mesh that is built for the distance `design`."""
         settings = self.problem.settings
         kernel = KERNELS[settings.kernel](self.assembler.operators(mesh, design))
-        return Branch(kernel, self.assembler.tally, self.eigensolver, settings.state, warm, self.problem.self_bound)
+        return Branch(
+            kernel,
+            self.assembler.tally,
+            self.eigensolver,
+            settings.state,
+            warm,
+            self.problem.self_bound,
+        )

@@ -13,11 +13,12 @@ from tbsolve.formulations.state import State
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
+from tbsolve.runtime.parallel import Team
 from tbsolve.solver.assembly import Assembler
 from tbsolve.solver.plan import Plan
 from tbsolve.solver.root import RootFinder
 from tbsolve.solver.search import Search
-from tbsolve.system.channels import Cut
+from tbsolve.system.channels import Basis, Cut
 
 # The eigenvalue's error is the square of this. Hard cores converge slowly, and have large shifts.
 _RESIDUAL, _HARD_CORE_RESIDUAL = 3e-7, 3e-5
@@ -38,26 +39,45 @@ def higher(cut: Cut, highest_j: float) -> Cut:
     )
 
 
-def lmax_error(assembler: Assembler, state: State, distance: float) -> float | None:
-    """None if the force is not known in more waves, or the solve with them fails."""
-    problem, team = assembler.problem, assembler.team
+def widened(problem: Problem, mesh: Mesh, team: Team) -> tuple[Problem | None, float | None]:
+    """The problem with more waves. If there is none, also what they change: 0, or unknown."""
     if problem.cut is None:
-        return 0.0
+        return None, 0.0
     if problem.cut.jmax == problem.highest_j:
-        return None
+        return None, None
     wider = replace(
         problem,
         settings=replace(problem.settings, kernel=problem.kernels()[0]),
         formulation="1d" if problem.formulation == "1d" else "2d",
         cut=higher(problem.cut, problem.highest_j),
     )
-    first = max(int(problem.hard_core), min(state.mesh.lmax // 12, _FINEST_LEVEL))
-    # Coulomb's tail turns a coarse mesh's noise into a false shift.
-    first += any(abs(f.interaction.coulomb) > _STRONG * state.mesh.q.soft for f in problem.forces)
     try:
         with team.agreeing():
-            if not _acts_above(wider, state.mesh):
-                return 0.0
+            acts = _acts_above(wider, mesh)
+    except TbsolveError:
+        return None, None
+    return (wider, None) if acts else (None, 0.0)
+
+
+def coarse_level(problem: Problem, mesh: Mesh) -> int:
+    level = max(int(problem.hard_core), min(mesh.lmax // 12, _FINEST_LEVEL))
+    # Coulomb's tail turns a coarse mesh's noise into a false shift.
+    return level + any(abs(f.interaction.coulomb) > _STRONG * mesh.q.soft for f in problem.forces)
+
+
+def with_bases(mesh: Mesh, bases: tuple[Basis, ...]) -> Mesh:
+    p = dict(zip((basis.pair for basis in mesh.bases), mesh.p, strict=True))
+    return replace(mesh, bases=bases, p=tuple(p[basis.pair] for basis in bases))
+
+
+def lmax_error(assembler: Assembler, state: State, distance: float) -> float | None:
+    """None if the force is not known in more waves, or the solve with them fails."""
+    team, first = assembler.team, coarse_level(assembler.problem, state.mesh)
+    wider, known = widened(assembler.problem, state.mesh, team)
+    if wider is None:
+        return known
+    try:
+        with team.agreeing():
             dimers = assembler.plan.dimers
             if len(wider.bases()) > len(state.chi):  # a pair that the cut had left without a wave
                 dimers = Dimers.of(wider)
@@ -92,9 +112,7 @@ def _shift(search: Search, level: int, distance: float, state: State) -> float |
 
     mesh = search.plan.mesh(level, distance)
     mesh = replace(mesh, nx=max(mesh.nx, mesh.lmax + 2))
-    p = dict(zip((basis.pair for basis in mesh.bases), mesh.p, strict=True))
-    bases = state.mesh.bases
-    few = near_root(replace(mesh, bases=bases, p=tuple(p[b.pair] for b in bases)), distance, state)
+    few = near_root(with_bases(mesh, state.mesh.bases), distance, state)
     many = few and near_root(mesh, few.root().distance, few.state())
     if not (few and many):
         return None

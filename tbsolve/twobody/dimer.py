@@ -80,6 +80,32 @@ def solve_dimer(interaction: Interaction, blocks: Sequence[Block]) -> Dimer:
     return _momentum_dimer(interaction, blocks)
 
 
+def bound_levels(
+    interaction: Interaction, blocks: Sequence[Block], lowest: Dimer
+) -> list[tuple[float, Block]]:
+    """All of them in these blocks, ascending."""
+    if lowest.energy is None:
+        return []
+    if isinstance(interaction, Charged):
+        interaction = interaction.felt(-lowest.energy / 30, _DIMER_FADE)
+    k = interaction.momentum
+    levels: list[tuple[float, Block]] = []
+    if interaction.is_radial:  # each wave binds less than the one before
+        groups = [[block] for block in blocks]
+    else:
+        groups = [_candidates(interaction, blocks)]
+    rule = interaction.rule(_mesh(interaction, min(1e-3 * k, 0.3 * sqrt(-lowest.energy)), 1.2))
+    for group in groups:
+        count = len(levels)
+        for block, V in zip(group, interaction.blocks(rule, group), strict=True):
+            mu = diagonalised(V, np.resize(rule.points, len(V)), -2 * lowest.energy)[0]
+            energies = 1 / mu[mu * -2 * lowest.energy > 1] + 2 * lowest.energy
+            levels += [(float(energy), block) for energy in energies]
+        if len(levels) == count:
+            break
+    return sorted(levels)
+
+
 def spread(interaction: Interaction | None) -> float:
     """Δr/⟨r⟩ of a local force's dimer, or 1. The smaller, the more waves a trimer needs."""
     if not isinstance(interaction, LocalInteraction):

@@ -107,7 +107,7 @@ class Axis:
         return terms / terms.sum(axis=1, keepdims=True)
 
     def interpolation(self, u: Array) -> Array:
-        """The matrix from the mesh to the points u, which may have any shape; zero above the top."""
+        """The matrix from the mesh to the points u, of any shape; zero above the top."""
         inside = np.minimum(u, self.top).ravel()
         factor = self._envelope(inside) * (inside < self.top)
         matrix = factor[:, None] * self._odd(self._cardinal(self._y(inside)))

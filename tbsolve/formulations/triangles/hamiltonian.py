@@ -104,7 +104,7 @@ class Hamiltonian:
         self.team.map(function, split(count, self._threads))
 
     def _along_lines(self, source: Array, target: Array, matrix: Callable[[Array], Array]) -> None:
-        """Takes values at the points to the lines, multiplies them by matrix(D), and brings them back."""
+        """Takes values from the points to the lines, multiplies them by matrix(D), and back."""
         layout = self.layout
 
         def differentiate(thread: int) -> None:

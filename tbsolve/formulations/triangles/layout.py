@@ -19,7 +19,7 @@ class Bundle(NamedTuple):
 
     axis: int
     first: int
-    count: int
+    lines: int
 
 
 def _ordered(a: Array, b: Array) -> Array:

@@ -51,7 +51,11 @@ def write_json(path: str, content: Any) -> None:
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     cells: dict[str, Any] = {}
     for key, value in record.items():
-        if isinstance(value, dict):
+        if key in ("waves", "differential"):
+            continue
+        if key in ("phase_shifts", "phases_by_channel", "mixing_angles"):
+            cells |= {f"{key}.{n}": entry for n, entry in enumerate(value, 1)}
+        elif isinstance(value, dict):
             cells |= {} if key in ("options", "versions") else _flat(value, f"{prefix}{key}.")
         else:
             # A spreadsheet would run text that starts like a formula.
@@ -62,7 +66,7 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def write_csv(path: str, records: list[dict[str, Any]]) -> None:
     """One row per record; nested keys become columns such as momentum.H0."""
-    rows = [_flat(record) for record in records]
+    rows = [_flat(row) for record in records for row in (record, *record.get("waves", ()))]
     text = io.StringIO()
     writer = csv.DictWriter(text, list({column: None for row in rows for column in row}))
     writer.writeheader()

@@ -71,7 +71,7 @@ class Plan:
         self.landscape = Landscape(
             tuple(force.in_system_unit if force else _no_force for force in forces),
             tuple(force.interaction.core_radius if force else 0.0 for force in forces),
-            problem.three_body and problem.three_body.of_sides,
+            problem.three_body.of_sides if problem.three_body else None,
         )
         found = [dimers.of_pair.get(force.pair) if force else None for force in forces]
         self._scales = [
@@ -94,8 +94,7 @@ class Plan:
         reach = self.reach * (_POLARISED * inertia if min(charges) < 0 else 1)
         self.size = max([reach, *(length for length in lengths if not np.isnan(length))])
         """Beyond it a particle that leaves is free."""
-        self.is_endless = sum(charges) - charges[a] < 1e-9 * min(0, *charges)
-        """Whether Coulomb draws that particle back, which makes infinitely many states."""
+        self.is_endless = dimers.is_endless
         W = problem.three_body
         parts = [V for force in problem.forces for V in force.interaction.radial_parts()]
         parts += W.profile.radial_parts() if W and W.profile else []
@@ -146,7 +145,8 @@ class Plan:
         return Axis(0, _SOFT * min(reaches), top, stretch, knee, _LAYER)
 
     def mesh(self, level: int, distance: float, least_top: float = 0.0) -> Triangles:
-        distance, axes = _rounded(distance), []
+        distance = _rounded(distance)
+        axes: list[Axis] = []
         for a in range(3):
             twin = self.system.slots.index(self.system.slots[a])
             top = max(self._top(a, level, distance), least_top)

@@ -1,0 +1,61 @@
+"""The dimer that a particle scatters on, and the energies at which it stays what it is."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+from tbsolve.errors import InputError, NoBoundState
+from tbsolve.problem.dimers import Dimers
+from tbsolve.problem.problem import Problem
+from tbsolve.system.channels import Basis, Block
+from tbsolve.system.particles import Pair
+from tbsolve.twobody.charged import Charged
+from tbsolve.twobody.dimer import bound_levels
+
+# Levels that are closer than this share of the dimer's energy cannot be told apart.
+_DEGENERATE = 1e-7
+
+
+@dataclass(frozen=True)
+class Target:
+    """Energies are in the system's unit."""
+
+    pair: Pair
+    block: Block
+    E2: float
+    next_threshold: float
+    opening: str
+    """What opens there."""
+    size: float
+
+    @classmethod
+    def of(cls, problem: Problem, dimers: Dimers) -> "Target":
+        pair = dimers.lowest
+        if pair is None or dimers.of_pair[pair].energy is None:
+            raise NoBoundState("no pair binds, so there is no dimer to scatter on")
+        for force in problem.forces:
+            if isinstance(force.interaction, Charged) and (force.pair != pair or pair.copies > 1):
+                raise InputError(
+                    f"the projectile and the dimer feel the Coulomb force of {force.pair.name}, "
+                    "which scatter cannot take; -tb_coulomb none leaves it out"
+                )
+        dimer = dimers.of_pair[pair]
+        E2, others = pair.jacobi.pair * dimer.threshold, [(0.0, "breakup into three particles")]
+        for own in dimers.of_pair:
+            interaction = problem.force(own).interaction
+            levels = bound_levels(interaction, problem.blocks(own), dimers.of_pair[own])
+            for n, (energy, block) in enumerate(levels):
+                if n or own != pair:
+                    what = f"a {own.name} dimer with l = {block.ls[0]}"
+                    others.append((own.jacobi.pair * energy, what))
+        threshold, opening = min(others)
+        if threshold - E2 < _DEGENERATE * -E2:
+            raise InputError(
+                f"the next threshold is at energy 0: {opening} is as deep as the target"
+            )
+        size = max(1 / sqrt(-dimer.threshold), 1 / problem.force(pair).interaction.momentum)
+        return cls(pair, dimer.block, E2, threshold, opening, size)
+
+    def open_channels(self, basis: Basis) -> list[slice]:
+        """Each holds the dimer's waves, with one λ and I."""
+        span, waves = basis.spans.get(self.block, slice(0, 0)), len(self.block.ls)
+        return [slice(first, first + waves) for first in range(span.start, span.stop, waves)]

@@ -1,0 +1,102 @@
+"""Figures of a spectrum, and of scattering."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tbsolve.numerics.arrays import Array
+from tbsolve.results.plots.canvas import literal, new_figure
+from tbsolve.results.result import Result
+from tbsolve.results.scattering import Scattering
+from tbsolve.system.particles import half_integer
+
+# A spectrum that spans more than this factor below its threshold is drawn logarithmically.
+_WIDE = 50.0
+_MOST_CURVES = 10
+
+
+def levels(results: Sequence[Result]) -> Figure:
+    first = results[0]
+    figure, [[axis]] = new_figure(f"{literal(first.potential)}, J = {first.J}", 1, 1, (4.5, 5.5))
+    threshold, unit = first.E2 or 0.0, literal(first.units["energy"])
+    energies = np.array([result.E3 for result in results])
+    if threshold - energies[0] > _WIDE * (threshold - energies[-1]) > 0:
+        energies = threshold - energies
+        axis.set(yscale="log", ylabel=f"binding below the threshold [{unit}]")
+        axis.invert_yaxis()
+    else:
+        axis.axhline(threshold, color="grey", ls="--", lw=1, label="threshold")
+        axis.set_ylabel(f"energy [{unit}]")
+        axis.legend(frameon=False, loc="lower right")
+    for result, energy in zip(results, energies, strict=True):
+        axis.plot([0.1, 0.5], [energy] * 2, "-" if result.converged else ":", color="C0", lw=1.2)
+        if len(results) <= _MOST_CURVES:
+            axis.annotate(f"{result.state}: {result.E3:.7g}", (0.53, energy), va="center")
+    axis.set(xlim=(0, 1), xticks=[])
+    return figure
+
+
+def _curves(results: Sequence[Scattering]) -> dict[tuple[str, int, str], Array]:
+    """Rows of energy, k and the phase in radians without its jumps, for each J and channel."""
+    points: dict[tuple[str, int, str], list[tuple[float, ...]]] = defaultdict(list)
+    for result in sorted(results, key=lambda result: result.energy):
+        for wave in vars(result).get("waves", [result]):
+            phases = wave.phases_by_channel if wave.energy else [0.0] * len(wave.channels)
+            for n, (channel, phase) in enumerate(zip(wave.channels, phases, strict=True)):
+                spin = rf", $\Sigma$={half_integer(channel['spin'])}" * bool(channel["spin"])
+                label = rf"{wave.J}: $\lambda$={channel['lambda']}{spin}"
+                inverse = (
+                    wave.k / np.tan(np.radians(phase) or np.nan)
+                    if wave.energy
+                    else -1 / wave.length_matrix[n][n]
+                )
+                points[label, channel["lambda"], f"{channel}"].append(
+                    (wave.energy, wave.k, np.radians(phase), inverse)
+                )
+    curves = {key: np.array(rows).T for key, rows in points.items()}
+    for curve in curves.values():
+        curve[2] = np.unwrap(curve[2], period=np.pi)
+    largest = sorted(curves, key=lambda key: -np.abs(curves[key][2]).max())[:_MOST_CURVES]
+    return {key: curve for key, curve in curves.items() if key in largest}
+
+
+def _smooth(axis: Any, k: Array, x_of_k: float, y: Array, label: str) -> None:
+    """Points, joined by a curve in k, in which phases are smooth. x is `x_of_k` · k²."""
+    from scipy.interpolate import CubicSpline
+
+    [dots] = axis.plot(x_of_k * k**2, y, "o", ms=3.5, label=label)
+    k, first = np.unique(k, return_index=True)
+    if len(k) > 1 and np.isfinite(y).all():
+        fine = np.linspace(k[0], k[-1], 200)
+        axis.plot(x_of_k * fine**2, CubicSpline(k, y[first])(fine), lw=1.2, color=dots.get_color())
+
+
+def scattering(results: Sequence[Scattering]) -> dict[str, Figure]:
+    first = results[0]
+    energy, length = (literal(first.units[key]) for key in ("energy", "length"))
+    title = f"{literal(first.potential)}: scattering on {first.dimer}"
+    per_k2 = max(one.energy for one in results) / (max(one.k for one in results) ** 2 or 1)
+    figures, curves = {}, _curves(results)
+    figures["phases"], [[axis]] = new_figure(title, 1, 1, (7, 4.2))
+    for (label, *_), (_, k, phase, _) in curves.items():
+        _smooth(axis, k, per_k2, np.degrees(phase), label)
+    axis.set(xlabel=f"energy [{energy}]", ylabel=r"$\delta$ [degrees]")
+    axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    if s_waves := {key[0]: curve for key, curve in curves.items() if key[1] == 0}:
+        figures["k-cot-delta"], [[axis]] = new_figure(title, 1, 1, (5.5, 4.2))
+        for label, (_, k, _, inverse) in s_waves.items():
+            axis.plot(k**2, inverse, "o-", ms=3.5, lw=1.2, label=label)
+        axis.set(xlabel=f"$k^2$ [{length}$^{{-2}}$]", ylabel=rf"$k \cot\delta$ [{length}$^{{-1}}$]")
+        axis.legend(frameon=False)
+    if first.J == "all":
+        figures["differential"], [[axis]] = new_figure(title, 1, 1, (5.5, 4.2))
+        for one in results[:: 1 + (len(results) - 1) // _MOST_CURVES]:
+            curve = one.differential
+            axis.plot(curve["angles"], curve["values"], lw=1.2, label=f"{one.energy:g} {energy}")
+        axis.set(xlabel=r"$\theta$ [degrees]", ylabel=rf"$d\sigma/d\Omega$ [{length}$^2$/sr]")
+        axis.set(xlim=(0, 180), xticks=range(0, 181, 30), ylim=(0, None))
+        axis.legend(frameon=False)
+    return figures

@@ -1,0 +1,236 @@
+"""A particle on a dimer, at one energy."""
+
+from dataclasses import replace
+from itertools import count
+from math import degrees, pi, sqrt
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from tbsolve.errors import InputError
+from tbsolve.inputs.quantum import HIGHEST_J, Symmetry
+from tbsolve.numerics.angular import couplings
+from tbsolve.observables.cross_sections import Wave, differential, eigenphases
+from tbsolve.problem.problem import Problem
+from tbsolve.problem.settings import Settings
+from tbsolve.problem.target import Target
+from tbsolve.results import facts
+from tbsolve.results.scattering import Scattering
+from tbsolve.run.job import Job
+from tbsolve.solver.assembly import Assembler, PairCache
+from tbsolve.solver.plan import Plan
+from tbsolve.solver.scattering.ladder import Ladder
+from tbsolve.solver.truncation import widened
+from tbsolve.system.asymptotic import Asymptotic, channel_spin_basis
+from tbsolve.system.channels import Channel, waves
+
+_DEFAULT_RTOL = 1e-6
+_ANGLES = 181
+# The next threshold is known to this share of the dimer's energy.
+_THRESHOLD_ERROR = 1e-9
+
+
+def settings_of(settings: Settings) -> Settings:
+    """With the defaults of scattering."""
+    for option, only in (("formulation", "2d"), ("kernel", "t"), ("observables", "none")):
+        if settings.value(option) not in (None, only):
+            raise InputError(f"scattering needs -tb_{option} {only}")
+    rtol = settings.rtol if "rtol" in settings.given else _DEFAULT_RTOL
+    return replace(settings, formulation="2d", checkpoint=None).with_value("rtol", rtol)
+
+
+class Collisions:
+    """All energies and J of one problem; they share the two-body work."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.problem, self._pairs = job, job.problem, PairCache()
+        self.target: Target = job.team.on_root(lambda: Target.of(job.problem, job.dimers))
+        self._dimers = replace(job.dimers, threshold=self.target.next_threshold)
+
+    def _at(self, symmetry: Symmetry) -> Problem:
+        system = replace(self.problem.system, J=symmetry.J, parity=symmetry.parity)
+        return replace(self.problem, system=system)
+
+    def _channels(self, symmetry: Symmetry) -> list[Channel]:
+        bases = (basis for basis in self._at(symmetry).bases() if basis.pair == self.target.pair)
+        return [b.channels[span.start] for b in bases for span in self.target.open_channels(b)]
+
+    def _is_open(self, symmetry: Symmetry, energy: float) -> bool:
+        return any(energy > 0 or channel.lambda_ == 0 for channel in self._channels(symmetry))
+
+    def check(self, energy: float, symmetry: Symmetry | None) -> None:
+        target, unit = self.target, self.problem.system.energy_unit
+        highest = target.next_threshold - target.E2
+        if not 0 <= energy / unit < highest + _THRESHOLD_ERROR * target.E2:
+            raise InputError(
+                f"-tb_energies {energy:g}: must be at least 0 and below the next threshold, "
+                f"{self.problem.with_unit(highest, '.8g')} above the dimer, where "
+                f"{target.opening} opens"
+            )
+        if symmetry and not self._is_open(symmetry, energy):
+            lack = (
+                "no s wave, which energy 0 needs"
+                if self._is_open(symmetry, 1)
+                else "no open channel"
+            )
+            raise InputError(f"-tb_j {symmetry}: the projectile and the dimer have {lack}")
+
+    def _assembler(self, problem: Problem) -> Assembler:
+        job = self.job
+        return Assembler(Plan(problem, self._dimers), job.team, job.console, job.tally, self._pairs)
+
+    def wave(self, energy: float, symmetry: Symmetry) -> tuple[Scattering, Wave]:
+        job, problem, target = self.job, self._at(symmetry), self.target
+        job.console.progress(f"energy {energy:g}, J = {symmetry}")
+        ladder = Ladder(
+            self._assembler(problem), target, energy / problem.system.energy_unit, job.forecast
+        )
+        answer, error, failure = ladder.solve()
+        wider, beyond = widened(problem, answer.mesh, job.team)
+        if (
+            wider
+            and not failure
+            and all(basis.pair in job.dimers.of_pair for basis in wider.bases())
+        ):
+            beyond = ladder.lmax_error(self._assembler(wider), answer)
+        spin = target.pair.spectator.spin
+        channels, overlaps = channel_spin_basis(self._channels(symmetry), spin, symmetry.J)
+        wave = Wave(symmetry.J, channels, overlaps @ answer.lengths @ overlaps.T)
+        shown = degrees if energy else float
+        keys = {
+            "energy": energy,
+            "k": ladder.q0,
+            "J": str(symmetry),
+            **(_phases(wave, ladder.q0) if energy else _lengths(wave)),
+            "error_estimate": error and shown(error),
+            "lmax_error": beyond and shown(beyond),
+            "converged": failure is None,
+            "message": failure,
+            "dimer": target.pair.name,
+            **facts.of_mesh(problem, answer.mesh),
+        }
+        record = {
+            key: value for key, value in job.record().items() if key not in (*keys, "eps_type")
+        }
+        job.restart_clock(perf_counter())
+        return Scattering(**keys, **record), wave
+
+    def _spin_states(self) -> int:
+        target = self.target
+        block_of = self.problem.force(target.pair).interaction.block_of
+        own = (w for w in waves(target.pair, self.problem.known_cut) if w.l == target.block.ls[0])
+        dimers = [
+            w.j
+            for w in own
+            if (block := block_of(w)) and (block.ls[0], *block[1:]) == (w.l, *target.block[1:])
+        ]
+        return round((2 * target.pair.spectator.spin + 1) * sum(2 * j + 1 for j in dimers))
+
+    def all_waves(self, energy: float) -> Scattering:
+        """J rises until each of the last two adds less than rtol to the cross section."""
+        found: list[tuple[Scattering, Wave]] = []
+        states, rtol, parts = self._spin_states(), self.problem.settings.rtol, []
+        spins = [particle.spin for particle in self.problem.system.particles]
+        # Up to this J there may be s waves.
+        largest = max(couplings(sum(spins), self.target.block.ls[0]))
+        for J in count(sum(spins) % 1):
+            own = [
+                self.wave(energy, Symmetry(J, parity))
+                for parity in (1, -1)
+                if self._is_open(Symmetry(J, parity), energy)
+            ]
+            found += own
+            parts.append(sum(wave.cross_section(one.k, states) for one, wave in own))
+            rest = parts[-1] if energy else 0.0
+            done = largest + bool(energy) <= J and rest <= rtol * sum(parts) >= rtol * sum(
+                parts[-2:]
+            ) * 1e3 * bool(energy)
+            if done or J + 1 > HIGHEST_J:
+                break
+        return _summed(found, states, rest, None if done else f"the sum does not end by J = {J:g}")
+
+
+def _channel_keys(channels: list[Asymptotic]) -> list[dict[str, float]]:
+    return [{"lambda": c.lambda_, "spin": c.spin, "dimer_j": c.j, "dimer_s": c.s} for c in channels]
+
+
+def _phases(wave: Wave, k: float) -> dict[str, Any]:
+    phases, angles = eigenphases(-k * wave.lengths)
+    return {
+        "channels": _channel_keys(list(wave.channels)),
+        "K": (-k * wave.lengths).tolist(),
+        "phase_shifts": np.degrees(np.sort(phases)).tolist(),
+        "phases_by_channel": np.degrees(phases).tolist(),
+        "mixing_angles": np.degrees(angles).tolist(),
+    }
+
+
+def _lengths(wave: Wave) -> dict[str, Any]:
+    s = [n for n, channel in enumerate(wave.channels) if channel.lambda_ == 0]
+    return {
+        "channels": _channel_keys([wave.channels[n] for n in s]),
+        "particle_dimer_length": float(wave.lengths[s[0], s[0]]),
+        "length_matrix": wave.lengths[np.ix_(s, s)].tolist(),
+    }
+
+
+def _summed(
+    found: list[tuple[Scattering, Wave]], states: int, rest: float, failure: str | None
+) -> Scattering:
+    results, parts = [one for one, _ in found], [wave for _, wave in found]
+    first, theta = results[0], np.linspace(0, pi, _ANGLES)
+    k, total = first.k, sum(wave.cross_section(first.k, states) for wave in parts)
+
+    def effect(key: str) -> float | None:
+        """Of each wave's error on the cross section."""
+        if any(one[key] is None for one in results):
+            return None
+        change = 0.0
+        for one, wave in found:
+            error = sqrt(len(wave.channels)) * (np.radians(one[key]) / k if k else one[key])
+            size = float(np.linalg.norm(wave.amplitudes(k)))
+            change += 4 * pi * (2 * wave.J + 1) / states * error * (2 * size + error)
+        return float(change)
+
+    error = effect("error_estimate")
+    failure = next((one.message for one in results if one.message), failure)
+    values = differential(parts, k, states, theta)
+    # The waves that are left out add to the amplitude, and so by the root of their share.
+    change = sqrt((2 * parts[-1].J + 1) * rest / (4 * pi)) + (error or 0) / sqrt(total or 1)
+    shared = (
+        "units",
+        "potential",
+        "particles",
+        "hbar2m",
+        "E2",
+        "dimer",
+        "options",
+        "versions",
+        "ranks",
+    )
+    return Scattering(
+        energy=first.energy,
+        k=k,
+        J="all",
+        cross_section=total,
+        error_estimate=None if error is None else error + rest,
+        lmax_error=effect("lmax_error"),
+        converged=failure is None,
+        message=failure,
+        differential={
+            "angles": np.degrees(theta).round(9).tolist(),
+            "values": values.tolist(),
+            "errors": (change * (2 * np.sqrt(values) + change)).tolist(),
+        },
+        **{key: first[key] for key in shared},
+        waves=results,
+    )
+
+
+def length(job: Job) -> tuple[Scattering, float]:
+    """At energy 0 and the problem's J; and the dimer's size."""
+    collisions, system = Collisions(job), job.problem.system
+    symmetry = Symmetry(system.J, system.parity)
+    collisions.check(0.0, symmetry)
+    return collisions.wave(0.0, symmetry)[0], collisions.target.size

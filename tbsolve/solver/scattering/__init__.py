@@ -1,0 +1,1 @@
+"""A particle on a dimer: the linear equation on one mesh, and its refinement."""

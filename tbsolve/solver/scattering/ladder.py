@@ -1,0 +1,158 @@
+"""Refinement of the scattering equation, until the estimate meets the request."""
+
+from dataclasses import replace
+from itertools import pairwise
+from math import floor, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from tbsolve.errors import InputError, NotConverged, TbsolveError
+from tbsolve.formulations.mesh import Mesh
+from tbsolve.numerics.arrays import Array
+from tbsolve.problem.target import Target
+from tbsolve.solver.assembly import Assembler
+from tbsolve.solver.cost import Forecast
+from tbsolve.solver.judge import error_of_last
+from tbsolve.solver.plan import LAST_LEVEL
+from tbsolve.solver.scattering.equation import Answer, Equation
+from tbsolve.solver.truncation import coarse_level, with_bases
+
+# The relative residual over √rtol: the error is of second order in it.
+_RESIDUAL, _HARD_CORE_RESIDUAL = 1e-2, 1e-3
+# Energies whose distances from the next threshold are within this factor share their meshes in p.
+_SHARED = 3.0
+# The tail of a force acts on the projectile at any distance, so each level follows it this much
+# further, as a factor of the energy that it is compared with.
+_TAIL_GROWTH = 2.0
+_LARGEST_CHANGE = 0.1
+
+
+class Outcome(NamedTuple):
+    answer: Answer
+    error: float | None
+    """As an angle; at energy 0 as a length."""
+    failure: str | None = None
+
+
+def s_matrix(lengths: Array, q0: float) -> Array:
+    K, unit = -q0 * lengths, np.eye(len(lengths))
+    return np.linalg.solve(unit - 1j * K, unit + 1j * K)
+
+
+class Ladder:
+    """The assembler's plan takes the next threshold for the one that a state lies below."""
+
+    def __init__(
+        self, assembler: Assembler, target: Target, energy: float, forecast: Forecast
+    ) -> None:
+        self.assembler, self.target, self.energy, self.forecast = (
+            assembler,
+            target,
+            energy,
+            forecast,
+        )
+        self.plan, self.problem = assembler.plan, assembler.problem
+        self.q0, gap = (
+            sqrt(energy / target.pair.jacobi.spectator),
+            target.next_threshold - target.E2,
+        )
+        self.design = gap / _SHARED ** floor(log(gap / (gap - energy), _SHARED) + 0.5)
+        self.has_tail = any(
+            self.plan.is_faded(force.pair, self.design) for force in self.problem.forces
+        )
+        self.rtol = self.problem.settings.rtol
+
+    def _design(self, level: int) -> float:
+        return self.design / _TAIL_GROWTH ** (level * self.has_tail)
+
+    def _change(self, a: Array, b: Array) -> float:
+        """It bounds that of any eigenphase."""
+        if self.q0:
+            a, b = s_matrix(a, self.q0) / 2, s_matrix(b, self.q0) / 2
+        return float(np.linalg.norm(a - b, 2))
+
+    def _scale(self, lengths: Array) -> float:
+        return 1.0 if self.q0 else max(float(np.abs(lengths).max()), self.target.size)
+
+    def _solve_on(
+        self, assembler: Assembler, mesh: Mesh, warm: Answer | None, rtol: float
+    ) -> Answer:
+        assembler.console.progress(f"mesh {mesh}")
+        share = _HARD_CORE_RESIDUAL if self.problem.hard_core else _RESIDUAL
+        equation = Equation(assembler, mesh, self._design(mesh.level), self.target, self.energy)
+        return equation.solve(warm, share * sqrt(rtol))
+
+    def _estimate(self, values: list[Array], last: Answer) -> float | None:
+        changes = [self._change(*both) for both in pairwise(values)]
+        rough = self.plan.roughness(last.mesh, self._design(last.mesh.level), self.target.E2)
+        if rough:
+            # An error of the energy moves a phase the more, the larger the length is.
+            size, length = self.target.size, float(np.abs(last.lengths).max())
+            length = min(length, 1 / self.q0) if self.q0 else length
+            rough *= (1 + (length / size) ** 2) * (self.q0 or 1) * size / -self.target.E2
+        error = error_of_last(np.cumsum([0, *changes]).tolist(), rough)
+        return None if error is None else error + last.solver_error
+
+    def solve(self) -> Outcome:
+        settings = self.problem.settings
+        if settings.pinned:
+            mesh = self.plan.pinned_mesh(self.design)
+            self.assembler.check_memory(mesh, InputError)
+            return self._judged(self._solve_on(self.assembler, mesh, None, self.rtol), None)
+        outcome = self._climb()
+        if settings.pmax or settings.qmax:
+            level = outcome.answer.mesh.level
+            mesh = self.plan.mesh(level, self._design(level), pinned_cutoffs=True)
+            answer = self._solve_on(self.assembler, mesh, outcome.answer, self.rtol)
+            error = (outcome.error or np.inf) + self._change(answer.lengths, outcome.answer.lengths)
+            return self._judged(answer, error)
+        return outcome
+
+    def _judged(self, answer: Answer, error: float | None) -> Outcome:
+        allowed = self.rtol * self._scale(answer.lengths)
+        if answer.solver_error > allowed:
+            return Outcome(answer, error, "the -ksp_ tolerances prevent -tb_rtol")
+        return Outcome(
+            answer, error, "the mesh does not reach -tb_rtol" if error and error > allowed else None
+        )
+
+    def _climb(self) -> Outcome:
+        values: list[Array] = []
+        last: Answer | None = None
+        error, rtol, failure = None, self.rtol, "the finest mesh does not reach -tb_rtol"
+        for level in range(int(self.problem.hard_core), LAST_LEVEL + 1):
+            self.forecast.begin_level(len(values))
+            try:
+                last = self._solve_on(
+                    self.assembler, self.plan.mesh(level, self._design(level)), last, rtol
+                )
+            except NotConverged as stop:
+                if "too coarse" in str(stop) and level < LAST_LEVEL:
+                    continue
+                if last is None:
+                    raise
+                return Outcome(last, error, str(stop))
+            values.append(last.lengths)
+            error, allowed = self._estimate(values, last), self.rtol * self._scale(last.lengths)
+            if error is not None and error <= allowed:
+                return Outcome(last, error)
+            if last.solver_error > allowed / 10:
+                if rtol < self.rtol * 1e-6 and last.solver_error > allowed:
+                    return Outcome(
+                        last, error, "the -ksp_ tolerances, or rounding, prevent -tb_rtol"
+                    )
+                rtol /= 100
+        assert last
+        return Outcome(last, error, failure)
+
+    def lmax_error(self, wider: Assembler, answer: Answer) -> float | None:
+        """What more waves change on a coarse mesh; None if that solve fails."""
+        level = coarse_level(self.problem, answer.mesh)
+        mesh = wider.plan.mesh(level, self._design(level))
+        mesh = replace(mesh, nx=max(mesh.nx, mesh.lmax + 2))
+        try:
+            few = self._solve_on(wider, with_bases(mesh, answer.mesh.bases), answer, self.rtol)
+            return self._change(few.lengths, self._solve_on(wider, mesh, few, self.rtol).lengths)
+        except TbsolveError:
+            return None

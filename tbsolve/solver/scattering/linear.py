@@ -1,0 +1,36 @@
+"""(1 - K) χ = source, by PETSc's KSP."""
+
+from petsc4py import PETSc
+
+from tbsolve.errors import InputError, NotConverged
+from tbsolve.numerics.arrays import Array
+from tbsolve.solver.petsc import blaming_options, destroying, reason_in_words
+from tbsolve.solver.shell import Shell
+
+# A restart would lose the small eigenvalues of a hard core or a resonance, and stall.
+RESTART, _MOST_STEPS = 400, 2000
+
+
+def solved(shell: Shell, source: Array, start: Array | None, rtol: float) -> Array:
+    ksp, b, x = PETSc.KSP().create(shell.comm), shell.vec(source), shell.vec(start)
+    with destroying(ksp, b, x):
+        with blaming_options("-ksp_"):
+            ksp.setOperators(shell.mat)
+            ksp.setType("gmres")
+            ksp.setGMRESRestart(RESTART)
+            ksp.getPC().setType("none")
+            ksp.setTolerances(rtol=rtol, atol=1e-100, max_it=_MOST_STEPS)
+            ksp.setInitialGuessNonzero(start is not None)
+            ksp.setFromOptions()
+            ksp.setUp()
+        try:
+            shell.guard.run(ksp.solve, b, x)
+        except PETSc.Error:
+            raise InputError(
+                f"-ksp_type {ksp.getType()} needs more than a shell matrix has; use gmres"
+            ) from None
+        if (reason := ksp.getConvergedReason()) < 0:
+            raise NotConverged(
+                f"the linear solver stopped with {reason_in_words(PETSc.KSP, reason)}"
+            )
+        return x.array_r.copy()

@@ -1,0 +1,1 @@
+"""Questions that take several solves: a spectrum, a tuned option, and scattering."""
