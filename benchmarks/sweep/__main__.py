@@ -17,13 +17,14 @@ from draws import KINDS
 from judge import judge
 from threadpoolctl import threadpool_limits
 
-# Of 28 problems; the slow kinds get fewer.
+# Of 28 problems; the slow kinds get fewer, and those with 0 run only when named.
 _SHARES = dict.fromkeys(KINDS, 3) | {
     "jumps": 4,
     "sharp": 4,
     "waves": 2,
     "tables": 2,
     "observables": 1,
+    **dict.fromkeys(("deep", "charged", "scattering"), 0),
 }
 _ROUND = [kind for turn in range(4) for kind, share in _SHARES.items() if turn < share]
 _LEAST_COVERED, _LARGEST_RATIO, _MOST_EXITS, _MOST_UNJUDGED = 0.99, 2, 0.05, 0.15

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import coarse_tables
 import numpy as np
 import random_systems
+import random_trimers
 from faddeev import Local
 from scipy.optimize import bisect
 from scipy.special import expit
@@ -200,7 +201,36 @@ def systems(rng, folder):
     return Problem(str(keywords), keywords, twin=twin, witness=witness)
 
 
+def deep(rng, folder):
+    keywords = random_trimers.deep(rng)
+    return Problem(str(keywords), keywords, twin=keywords)
+
+
+def charged(rng, folder):
+    keywords = random_trimers.charged(rng)
+    return Problem(str(keywords), keywords, twin=keywords)
+
+
+def scattering(rng, folder):
+    keywords = random_trimers.collision(rng)
+    return Problem(str(keywords), keywords, twin=keywords)
+
+
 KINDS = {
     draw.__name__: draw
-    for draw in (smooth, waves, jumps, kinks, cores, tails, sharp, tables, observables, systems)
+    for draw in (
+        smooth,
+        waves,
+        jumps,
+        kinks,
+        cores,
+        tails,
+        sharp,
+        tables,
+        observables,
+        systems,
+        deep,
+        charged,
+        scattering,
+    )
 }

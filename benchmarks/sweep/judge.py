@@ -105,11 +105,41 @@ def _overlooked(problem):
 def judge(problem):
     """None if both sides find no such state."""
     try:
+        if "energies" in problem.keywords:
+            return _judge_scattering(problem.keywords)
         return _judge(problem, solved(problem.keywords))
     except tbsolve.NotConverged as failure:
         return Verdict({"E3": np.nan}, True, str(failure))
     except tbsolve.TbsolveError as failure:
         return Verdict({"E3": np.inf}, note=f"refused: {failure}")
+
+
+def _scattered(keywords):
+    try:
+        with redirect_stderr(io.StringIO()):
+            return tbsolve.scatter(**keywords, threads=1)[0]
+    except tbsolve.NotConverged as failure:
+        if failure.result is None:
+            raise
+        return failure.result[0]
+
+
+def _judge_scattering(keywords):
+    """Against a far tighter run, on meshes that have the pole elsewhere."""
+    found = _scattered(keywords)
+    if found.error_estimate is None:
+        return Verdict({"E3": np.nan}, True, "no estimate")
+    scale = np.degrees(1) if found.energy else abs(found.particle_dimer_length)
+    truth = _scattered(
+        keywords
+        | {"rtol": np.clip(found.error_estimate / scale / 30, 1e-10, keywords["rtol"] / 30)}
+    )
+    key = "phase_shifts" if found.energy else "particle_dimer_length"
+    change = np.subtract(found[key], truth[key])
+    error = np.abs((change + 90) % 180 - 90 if found.energy else change).max()
+    doubt = truth.error_estimate or np.inf
+    note = f"{found[key]} ± {found.error_estimate:.1e}, truth {truth[key]} ± {doubt:.1e}"
+    return Verdict({"E3": _ratio(error, found.error_estimate, 0, doubt)}, not found.converged, note)
 
 
 def _judge(problem, result):

@@ -14,7 +14,7 @@ _CRITICAL = 2.684
 _FEW_CHANNELS = 4
 
 
-def _short(value):
+def short(value):
     """Few digits, so that a description reproduces its problem."""
     return float(f"{value:.4g}")
 
@@ -26,18 +26,18 @@ def _force(rng, reduced_mass, separable, boost):
     coupling *= -0.3 if chance < 0.16 else 1
     if separable:
         strength = coupling / (2 * reduced_mass * np.pi**2 * size**3)
-        return {"potential": "yamaguchi", "beta": _short(1 / size), "lambda": _short(strength)}
+        return {"potential": "yamaguchi", "beta": short(1 / size), "lambda": short(strength)}
     depth = _CRITICAL * coupling / (2 * reduced_mass * size**2)
     terms = [(-depth, size)]
     if depth > 0 and rng.random() < 0.3:
         terms = [(-1.5 * depth, size), (3 * depth, size / 2)]
-    strengths, ranges = ([_short(term[n]) for term in terms] for n in (0, 1))
+    strengths, ranges = ([short(term[n]) for term in terms] for n in (0, 1))
     return {"potential": "gaussian", "strengths": strengths, "ranges": ranges}
 
 
 def _keywords(rng):
     names = str(rng.choice(["AAA", "AAB", "ABA", "BAA", "ABC", "CAB"]))
-    masses = {name: _short(10 ** rng.uniform(0, 2)) for name in sorted(set(names))}
+    masses = {name: short(10 ** rng.uniform(0, 2)) for name in sorted(set(names))}
     if rng.random() < 0.3:
         masses = dict(zip(masses, rng.permutation([1, 100, 10]).tolist(), strict=False))
     with_spin, separable = rng.random() < 0.35, rng.random() < 0.25
@@ -49,7 +49,7 @@ def _keywords(rng):
         "j": f"{J + sum(spins[name] for name in names) % 1:g}{parity}",
         "lmax": int(rng.integers(J > 0, 2 if separable else 4)),
         "state": int(rng.choice([0, 0, 0, 0, 1, 1, 2] if J == 0 else [0, 0, 0, 0, 0, 1])),
-        "rtol": _short(10 ** rng.uniform(-6, -3)),
+        "rtol": short(10 ** rng.uniform(-6, -3)),
     }
     for name, mass in masses.items():
         keywords |= {f"particle_{name}_mass": mass, f"particle_{name}_spin": spins[name]}

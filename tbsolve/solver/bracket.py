@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf, isnan
+from math import inf, isnan, pi
 from typing import NamedTuple
 
 from tbsolve.errors import NotConverged
@@ -15,6 +15,8 @@ _OVERSHOOT, _LEAP = 1.3, 8.0
 _LINEAR, _MOST_CUTS = 0.02, 30
 # A slope counts if the values that give it differ by this many of their errors.
 _CLEAR = 30.0
+# A step in which an angle turns further is halved, or it could hide a whole turn.
+_LARGEST_TURN = 0.9
 
 
 class Sample(NamedTuple):
@@ -22,6 +24,8 @@ class Sample(NamedTuple):
     f: float
     """NaN where x cannot be used."""
     error: float
+    pace: float = 0.0
+    """If f is an angle, it may turn by π where this changes by 1 or more."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,10 @@ def bracket(f: Callable[[float], Sample], start: float, hunt: Hunt) -> tuple[Sam
                     if isnan(last.f)
                     else (last, step / 3, count + 3, False)
                 )
+            continue
+        turn = abs((new.f - last.f + pi / 2) % pi - pi / 2) + abs(new.pace - last.pace)
+        if hunt.jump < inf and turn > _LARGEST_TURN and step > hunt.first_step / 30:
+            fronts[sign] = last, step / 2, count, False
             continue
         if not isnan(last.f) and (found := _root_between(f, last, new, hunt.jump)):
             return found

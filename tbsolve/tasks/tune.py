@@ -57,7 +57,8 @@ class _Objective:
         self.start = self._start()
         self.tried: list[float] = []
         self._last: Result | None = None
-        self._size: float | None = None
+        self._size = 1.0
+        """Lengths are measured against it."""
 
     def _start(self) -> float:
         kind, value = self.parameter.kind, self.parameter.value(self.settings)
@@ -103,15 +104,15 @@ class _Objective:
             if not self.tried:
                 raise
             return Sample(x, nan, nan)
-        self.tried.append(self.value(x))
+        self.tried += [self.value(x)] * (not isnan(value) or not self.tried)
         if self.key in _ENERGIES:
             # The binding momentum is close to linear in a strength.
             kappa = sqrt(-value / -self.target)
             return Sample(x, kappa - 1, error / -self.target / (1 + kappa) + _ROUNDING)
-        size = self._size or 1
+        size = self._size
         miss = atan(value / size) - atan(self.target / size)
         error = error * size / (size**2 + value**2) if abs(value) < inf else 0
-        return Sample(x, (miss + pi / 2) % pi - pi / 2, error + 1e3 * _ROUNDING)
+        return Sample(x, (miss + pi / 2) % pi - pi / 2, error + 1e3 * _ROUNDING, log(size))
 
     def _pair(self, problem: Problem) -> Pair | None:
         """The one whose option is tuned."""
@@ -128,7 +129,7 @@ class _Objective:
                 found, size = scattering.length(
                     runner.job(scattering.settings_of(settings), binding=False)
                 )
-                self._size = self._size or size
+                self._size = size
                 return found.particle_dimer_length, found.error_estimate or 0.0
             return nan, nan
         job = runner.job(settings, binding=False)
@@ -141,7 +142,7 @@ class _Objective:
             return unit * dimer.threshold, unit * dimer.errors[0]
         if isnan(dimer.scattering_length):
             raise InputError(f"the pair {pair.name} has no s wave, and so no scattering length")
-        self._size = self._size or 1 / job.problem.force(pair).interaction.momentum
+        self._size = 1 / job.problem.force(pair).interaction.momentum
         return dimer.scattering_length, dimer.errors[1]
 
     def _trimer(self, runner: Runner, settings: Settings) -> tuple[float, float]:

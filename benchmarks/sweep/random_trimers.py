@@ -1,0 +1,86 @@
+"""Random deep trimers, atoms and collisions, as keywords of tbsolve's functions."""
+
+import re
+from itertools import combinations
+
+import random_systems
+from random_systems import short
+
+import tbsolve
+
+
+def _particles(rng, heaviest):
+    names = str(rng.choice(["AAA", "AAB", "ABA", "ABC"]))
+    masses = {name: short(heaviest ** rng.random()) for name in sorted(set(names))}
+    keywords = {"particles": ",".join(names)} | {f"particle_{n}_mass": m for n, m in masses.items()}
+    return names, masses, keywords
+
+
+def deep(rng):
+    """Wells with 2 to 10 levels, between neon and krypton; some with a three-body force."""
+    names, masses, keywords = _particles(rng, 5)
+    for a, b in sorted(set(combinations(sorted(names), 2))):
+        r_min, strength = short(rng.uniform(0.85, 1.2)), 10 ** rng.uniform(2.1, 3.3)
+        force = {"potential": "lennard-jones", "r_min": r_min}
+        force["depth"] = short(strength * (1 / masses[a] + 1 / masses[b]) / 2 / r_min**2)
+        if rng.random() < 0.5:
+            force |= {"potential": "morse", "steepness": short(rng.uniform(5, 7) / r_min)}
+        keywords |= {f"pair_{a}_{b}_{option}": value for option, value in force.items()}
+    if (chance := rng.random()) < 0.15 and not any("morse" in str(v) for v in keywords.values()):
+        keywords |= {"three_body": "atm", "three_body_strength": short(0.03 * force["depth"])}
+    elif chance < 0.3:
+        strength = short(rng.uniform(-1, 1) * force["depth"])
+        keywords |= {
+            "three_body": "gaussian",
+            "three_body_strength": strength,
+            "three_body_range": 1.5,
+        }
+    state, rtol = int(rng.choice([0, 0, 1, 2, 4])), short(10 ** rng.uniform(-8, -4))
+    return keywords | {"hbar2m": 1, "formulation": "coordinate", "state": state, "rtol": rtol}
+
+
+def charged(rng):
+    """Two negative charges and a positive one: atoms, ions and molecules."""
+    names = str(rng.choice(["AAZ", "ABZ"]))
+    mass, charge = short(10 ** rng.uniform(-1.5, 2)), short(rng.choice([1, rng.uniform(1, 3)]))
+    keywords = {"particles": ",".join(names), "particle_A_charge": -1, "particle_Z_charge": charge}
+    keywords["particle_Z_mass"] = "inf" if rng.random() < 0.2 else mass
+    if "B" in names:
+        keywords |= {
+            "particle_B_charge": -1,
+            "particle_B_mass": short(rng.uniform(1, 1.05 + 2 * (charge - 1))),
+        }
+    elif charge > 1.5 and rng.random() < 0.4:
+        keywords["particle_A_statistics"] = "fermion"
+    state, rtol = int(charge > 1.5 and rng.random() < 0.4), short(10 ** rng.uniform(-8, -4))
+    return keywords | {"potential": "none", "hbar2m": 1, "e2": 1, "state": state, "rtol": rtol}
+
+
+def collision(rng):
+    """A system that has a dimer, at rest or up to just below the next threshold."""
+    while True:
+        keywords = random_systems.draw(rng)[0]
+        del keywords["state"]
+        if rng.random() < 0.15:
+            keywords |= {
+                "three_body": "gaussian",
+                "three_body_strength": short(rng.uniform(-1, 1)),
+                "three_body_range": 2,
+            }
+        try:
+            tbsolve.scatter(**keywords, energies=-1)
+        except tbsolve.TbsolveError as refusal:
+            found = re.search(r"next threshold, (\S+)", str(refusal))
+        if not found:
+            continue
+        share = rng.choice(
+            [0, 10 ** rng.uniform(-5, -1), rng.random(), 1 - 10 ** rng.uniform(-3, -1)]
+        )
+        keywords["energies"] = short(share * float(found[1]) * 0.9995)
+        try:
+            tbsolve.scatter(**keywords | {"np": 12, "nq": 8, "nx": 4, "rtol": 0.1})
+        except tbsolve.InputError:  # no open channel
+            continue
+        except tbsolve.NotConverged:
+            pass
+        return keywords
