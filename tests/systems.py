@@ -46,3 +46,24 @@ NNP = (
 )
 IDLE_PAIR = {"particles": "A,A,Z", "particle_Z_mass": "inf", "hbar2m": 41.47}
 IDLE_PAIR |= pair("A_A", "none") | gaussian("A_Z", (-40, 1.6))
+
+SOFT_HELIUM = {
+    "potential": "gaussian",
+    "strengths": [-1.227],
+    "ranges": [10.03],
+    "hbar2m": 43.281307,
+}
+SOFT_HELIUM |= {
+    "three_body": "gaussian",
+    "three_body_strength": 18.314,
+    "three_body_range": 27**0.5,
+}
+BOUND_BY_W = {"potential": "gaussian", "strengths": [125, -30.18], "ranges": [1.53, 2.85]}
+BOUND_BY_W |= {"hbar2m": 10.5254408, "three_body": "gaussian", "three_body_strength": -151.737}
+BOUND_BY_W |= {"three_body_range": 2.58}
+
+
+def atom(charge):
+    """Two electrons and a fixed nucleus, in atomic units."""
+    nucleus = {"particle_Z_mass": "inf", "particle_Z_charge": charge}
+    return {"particles": "e,e,Z", "potential": "none", "units": "hartree,bohr", **nucleus}

@@ -20,7 +20,16 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/particles.md", "docs/nuclei.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/particles.md",
+        "docs/nuclei.md",
+        "docs/coordinate.md",
+        "docs/scattering.md",
+        "docs/series.md",
+    ],
 )
 def test_commands_run(page, tmp_path):
     (tmp_path / ".venv").symlink_to(sys.prefix)
@@ -66,7 +75,18 @@ def test_options_files_give_the_energy_that_they_state(path):
 
 
 @pytest.mark.parametrize(
-    "name", ["own_potential", "cross_check", "full_interaction", "cs_cs_li", "fermion_trimer"]
+    "name",
+    [
+        "own_potential",
+        "cross_check",
+        "full_interaction",
+        "cs_cs_li",
+        "fermion_trimer",
+        "argon",
+        "ions",
+        "soft_helium",
+        "helium_scattering",
+    ],
 )
 def test_quick_examples(name, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

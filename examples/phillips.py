@@ -1,0 +1,28 @@
+"""The Phillips line: very different forces put the n-d doublet length and the triton on one curve.
+
+.venv/bin/python examples/phillips.py        half a minute; writes phillips.png
+"""
+
+from matplotlib.figure import Figure
+
+import tbsolve
+
+
+def point(potential, **options):
+    triton = tbsolve.solve(potential, rtol=1e-4, **options)
+    [doublet] = tbsolve.scatter(potential, rtol=1e-3, **options)
+    return -triton.E3, doublet.particle_dimer_length
+
+
+figure = Figure(figsize=(5.5, 4.2), layout="constrained")
+axis = figure.subplots(xlabel="triton binding energy [MeV]", ylabel="doublet length [fm]")
+W = {"three_body": "gaussian", "three_body_range": 3}
+line = [point("mt-i-iii", **W, three_body_strength=strength) for strength in (-3, 0, 4, 9, 15, 22)]
+axis.plot(*zip(*line, strict=True), ".-", label="mt-i-iii with a three-body force")
+for name, options in (("reid", {}), ("av18", {"jmax": 2}), ("minnesota", {"lmax": 2})):
+    binding, length = point(name, **options)
+    print(f"{name:10} {binding:.3f} MeV  {length:.3f} fm")
+    axis.plot(binding, length, "o", label=name)
+axis.plot(8.482, 0.65, "k*", label="measured")
+axis.legend(frameon=False)
+figure.savefig("phillips.png", dpi=150)

@@ -1,0 +1,111 @@
+"""Three-body forces. Known energies are those of an independent code."""
+
+import numpy as np
+import pytest
+from systems import ABC, BOUND_BY_W, COARSE, SOFT_HELIUM, as_options
+
+import tbsolve
+
+
+@pytest.mark.parametrize(
+    ("keywords", "energies"),
+    [
+        (SOFT_HELIUM, [-0.12642061, -0.002288045]),
+        (BOUND_BY_W | {"rtol": 1e-5, "lmax": 8}, [-5.7422123, -1.4676320]),
+    ],
+)
+def test_known_states_and_no_ghost_between_them(keywords, energies):
+    for result, E3 in zip(tbsolve.spectrum(**keywords, states=2), energies, strict=True):
+        assert abs(result.E3 - E3) <= result.error_estimate + 2 * result.lmax_error + 2e-7 * -E3
+
+
+@pytest.mark.parametrize(
+    "W",
+    [
+        lambda R: -8 * np.exp(-R / 1.5),
+        lambda R: 30 / (1 + R**2) ** 4,
+        lambda R: -300 * np.exp(-((R / 2.5) ** 2)),
+    ],
+)
+def test_formulations_agree_on_any_shape_and_masses(W):
+    keywords = ABC | {"three_body": W, "rtol": 1e-4}
+    waves, triangles = (
+        tbsolve.solve(**keywords, lmax=4),
+        tbsolve.solve(**keywords, formulation="coordinate"),
+    )
+    assert (
+        abs(waves.E3 - triangles.E3)
+        < waves.error_estimate + triangles.error_estimate + 2 * waves.lmax_error
+    )
+
+
+def test_kernels_and_ranks_agree(cli):
+    options = as_options(SOFT_HELIUM | COARSE)
+    t, v = cli.json(options), cli.json(options, "-tb_kernel v", ranks=3)
+    assert t["E3"] == pytest.approx(v["E3"], rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("options", "space"), [({"lmax": 4}, "momentum"), ({"formulation": "coordinate"}, "coordinate")]
+)
+def test_the_expectation_of_w_is_the_slope_of_the_energy(options, space, tmp_path):
+    tbsolve.solve(**SOFT_HELIUM, **options, output=tmp_path / "run.h5")
+    result = tbsolve.load(tmp_path / "run.h5")
+    result.compute_observables("all" if space == "coordinate" else "momentum")
+    less, more = (
+        tbsolve.solve(**SOFT_HELIUM | options | {"three_body_strength": 18.314 * x}).E3
+        for x in (0.99, 1.01)
+    )
+    found = getattr(result, space)
+    assert found["W"] == pytest.approx((more - less) / 0.02, rel=1e-4)
+    assert found["H0"] + found["V"] + found["W"] == pytest.approx(result.E3, rel=1e-6)
+
+
+def test_w_alone_has_the_level_of_its_radial_equation():
+    """In six dimensions, u = R^(5/2) Ψ obeys -3/2 (u'' - 15/4 u/R²) + W u = E u."""
+    R = np.arange(1, 1500) / 150
+    H = np.diag(1.5 * (2 * 150**2 + 3.75 / R**2) - 40 * np.exp(-(R**2))) - 1.5 * 150**2 * (
+        np.eye(len(R), k=1) + np.eye(len(R), k=-1)
+    )
+    result = tbsolve.solve("none", hbar2m=1, three_body=lambda R: -40 * np.exp(-(R**2)), rtol=1e-5)
+    assert result.E3 == pytest.approx(np.linalg.eigvalsh(H)[0], rel=1e-4)
+    assert result.E2 is None
+
+
+def test_a_function_of_three_distances_follows_the_order_of_the_particles(cli):
+    (cli.folder / "W.py").write_text(
+        "import numpy as np\n"
+        "def ABC(a, b, c): return -9 * np.exp(-a * a - b * b / 4 - c * c / 9)\n"
+        "def CAB(c, a, b): return ABC(a, b, c)\n"
+    )
+    options = as_options(ABC) + " -tb_rtol 1e-3 -tb_three_body python -tb_three_body_function"
+    first, second = cli.json(options, "W.py:ABC"), cli.json(options, "W.py:CAB -tb_particles C,A,B")
+    assert first["E3"] == pytest.approx(second["E3"], rel=1e-9)
+    assert first["E3"] < -15.2
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"three_body": "gaussian", "three_body_strength": 1}, "needs -tb_three_body_range"),
+        ({"three_body_strength": 1}, "needs -tb_three_body gaussian or atm"),
+        ({"three_body": "atm", "three_body_strength": 1}, "hard core"),
+        (
+            {
+                "potential": "argon",
+                "three_body": "atm",
+                "three_body_strength": 1,
+                "formulation": "2d",
+            },
+            "needs -tb_formulation coordinate",
+        ),
+        (SOFT_HELIUM | {"formulation": "3d"}, "2d or coordinate"),
+        ({"three_body": lambda a, b: a}, r"W\(R\) or W\(r23"),
+        ({"three_body": lambda a, b, c: np.exp(-a - b - 2 * c)}, "trade places"),
+        ({"three_body": lambda a, b, c: np.exp(-a) + np.exp(-b) + np.exp(-c)}, "must vanish"),
+        ({"three_body": lambda R: -5.0 * (R < 3)}, "too rough .* coordinate"),
+    ],
+)
+def test_bad_input_names_its_cause(keywords, words):
+    with pytest.raises(tbsolve.InputError, match=words):
+        tbsolve.solve(**keywords)
