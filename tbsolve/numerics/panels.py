@@ -16,6 +16,8 @@ FIT = np.linalg.inv(chebyshev.chebvander(NODES, ORDER - 1)).T
 _CHECKS = np.array([-1 + 1e-9, -0.55, 0.0, 0.55, 1 - 1e-9])
 _AT_CHECKS = chebyshev.chebvander(_CHECKS, ORDER - 1).T
 _MOST_PANELS = 400
+# As a share of its place; no smooth function needs such a panel.
+_NARROW = 1e-2
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,13 @@ class Panels:
 
     edges: Array
     coefficients: Array
+
+    @property
+    def breaks(self) -> list[float]:
+        """Where the fit has closed in on a jump in some derivative, ascending."""
+        widths = np.pad(np.diff(self.edges), 1, constant_values=np.inf)
+        narrowest = (widths[1:-1] <= 1.001 * widths[:-2]) & (widths[1:-1] <= 1.001 * widths[2:])
+        return self.edges[1:][narrowest & (widths[1:-1] < _NARROW * self.edges[1:])].tolist()
 
     def __call__(self, x: Array) -> Array:
         panel = np.clip(np.searchsorted(self.edges, x) - 1, 0, len(self.coefficients) - 1)

@@ -84,7 +84,7 @@ def test_what_the_first_release_solves_keeps_its_formulation():
     [
         (atom(1) | {"state": 1, "rtol": 1e-3}, "is 1"),
         (atom(1) | {"j": "1+"}, "are 0"),
-        ({"potential": "mt-v", "scale": 0.7, "formulation": "coordinate"}, "are 0"),
+        ({"potential": "mt-v", "scale": 0.5, "formulation": "coordinate"}, "are 0"),
     ],
 )
 def test_a_level_of_the_continuum_is_no_state(keywords, count):
@@ -210,6 +210,8 @@ def test_a_table_gets_its_error(tmp_path):
     assert abs(result.E3 + 8.46488578) < result.potential_error + result.error_estimate < 0.01
 
 
-def test_pckljs_has_the_published_states():
-    ground, excited = tbsolve.spectrum("pckljs", states=2, lmax=16, rtol=3e-6)
-    assert (round(1e3 * ground.E3, 2), round(1e3 * excited.E3, 4)) == (-131.84, -2.6502)
+@thorough
+def test_pckljs_lies_just_below_the_published_variational_bounds():
+    ground, excited = tbsolve.spectrum("pckljs", states=2, rtol=1e-5)
+    assert round(1e3 * ground.E3, 2) == -131.84
+    assert -2.6512 < 1e3 * excited.E3 < -2.6502

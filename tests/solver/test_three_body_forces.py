@@ -103,7 +103,10 @@ def test_a_function_of_three_distances_follows_the_order_of_the_particles(cli):
         ({"three_body": lambda a, b: a}, r"W\(R\) or W\(r23"),
         ({"three_body": lambda a, b, c: np.exp(-a - b - 2 * c)}, "trade places"),
         ({"three_body": lambda a, b, c: np.exp(-a) + np.exp(-b) + np.exp(-c)}, "must vanish"),
-        ({"three_body": lambda R: -5.0 * (R < 3)}, "too rough .* coordinate"),
+        (
+            {"three_body": lambda R: -5.0 * (R < 3), "lmax": 0, "formulation": "2d"},
+            "jump .* coordinate",
+        ),
     ],
 )
 def test_bad_input_names_its_cause(keywords, words):

@@ -84,7 +84,9 @@ class Levels:
     ) -> list[Level]:  # fmt: skip
         start = perf_counter()
         with logged("Triangles"):
-            H = Hamiltonian(mesh, self.sectors[sector], self.plan.landscape, self.team, logged)
+            H = Hamiltonian(
+                mesh, self.sectors[sector], self.plan.landscape_on(mesh), self.team, logged
+            )
         self.tally.setup_seconds += perf_counter() - start
         excess = H.V - (self.plan.threshold - distance)
         diagonal = H.kinetic + np.maximum(excess, _LEAST_EXCESS * distance)

@@ -1,5 +1,6 @@
 """Which meshes of triangles to use, from the scales of the problem."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import floor, log2, pi, sqrt
 from typing import NamedTuple
@@ -10,10 +11,13 @@ from tbsolve.formulations.triangles.axis import Axis
 from tbsolve.formulations.triangles.hamiltonian import Landscape
 from tbsolve.formulations.triangles.state import Triangles
 from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.smoothing import smoothed
 from tbsolve.problem.dimers import Dimers
+from tbsolve.problem.forces import Force
 from tbsolve.problem.problem import Problem
 from tbsolve.twobody.dimer import Dimer
 from tbsolve.twobody.interaction import Interaction
+from tbsolve.twobody.local import LocalInteraction
 
 LAST_LEVEL = 9
 # The step along an axis on level 0, and the factor by which each level has more points.
@@ -24,12 +28,10 @@ _DEPTH, _DEPTH_GROWTH = 6.0, 1.1
 _TAIL_SHARE = 1e-3
 # Within a force's range, the points per radian of that momentum and unit step.
 _PER_RADIAN = 0.25
-# So many radians within the range need no extra points.
-_SMOOTH = 7.0
+# So many radians within the range need no extra points; a break counts as so many.
+_SMOOTH, _ROUGH = 7.0, 20.0
 # The knee and the soft length of an `Axis` in ranges, and its layer.
 _KNEE, _SOFT, _LAYER = 1.3, 1.2, 4.0
-# A panel of V that is this narrow for its radius marks a jump in some derivative.
-_NARROW = 1e-2
 # A polarised atom attracts an ion over about this many Bohr radii, for equal masses.
 _POLARISED = 2.0
 # A heavy particle moves in the well that a light one makes, as in a molecule.
@@ -46,7 +48,13 @@ class Scale(NamedTuple):
     def of(cls, force: Interaction, dimer: Dimer) -> "Scale":
         # A 1/r origin makes high momenta too, but the mesh has no trouble with it.
         by_phase = 4 * force.stretch * force.momentum
-        return cls(1 / force.momentum, min(dimer.cutoff(_TAIL_SHARE), by_phase))
+        momentum = min(dimer.cutoff(_TAIL_SHARE), by_phase)
+        return cls(1 / force.momentum, max(momentum, _ROUGH * force.momentum * _is_rough(force)))
+
+
+def _is_rough(force: Interaction) -> bool:
+    """A hard core's mesh is fine enough to round any break off, but a soft force's is not."""
+    return any(rV.breaks for rV in force.radial_parts()) and not force.hard_core
 
 
 def _rounded(value: float) -> float:
@@ -56,6 +64,17 @@ def _rounded(value: float) -> float:
 
 def _no_force(r: Array) -> Array:
     return np.zeros(r.shape)
+
+
+def _on_axes(force: Force, axes: tuple[Axis, Axis]) -> Callable[[Array], Array]:
+    def step_at(r: float) -> float:
+        return max(float(np.interp(r / 2, axis.points, axis.weights)) for axis in axes)
+
+    short = force.short
+    if not (isinstance(short, LocalInteraction) and short.rV.breaks):
+        return force.in_system_unit
+    rV = smoothed(short.rV, step_at, short.core_radius)
+    return lambda r: force.in_system_unit(r) + force.pair.jacobi.pair * (rV(r) - short.rV(r)) / r
 
 
 class Plan:
@@ -96,26 +115,36 @@ class Plan:
         """Beyond it a particle that leaves is free."""
         self.is_endless = dimers.is_endless
         W = problem.three_body
-        parts = [V for force in problem.forces for V in force.interaction.radial_parts()]
-        parts += W.profile.radial_parts() if W and W.profile else []
-        self.is_rough = any(
-            (np.diff(V.edges) < _NARROW * V.edges[1:]).any() for V in parts
-        ) or bool(W and not W.is_hyperradial)
-        """Whether the forces may have jumps or kinks, which make the energies scatter."""
+        odd_W = W and (not W.is_hyperradial or (W.profile and W.profile.rV.breaks))
+        self.is_rough = bool(odd_W) or any(
+            _is_rough(force.interaction)
+            or (isinstance(force.short, LocalInteraction) and force.short.jump())
+            for force in problem.forces
+        )
+        """Whether the forces may have jumps, which make the energies scatter."""
         self.energy_scale = max(self.spectator(a) for a in range(3)) / self.reach**2
+        self._forces = forces
+
+    def landscape_on(self, mesh: Triangles) -> Landscape:
+        """With the pair forces' breaks rounded off to suit the mesh."""
+        pairs: list[Callable[[Array], Array]] = []
+        for a, force in enumerate(self._forces):
+            twin = self._forces.index(force)
+            axes = mesh.axes[a - 1], mesh.axes[a - 2]
+            pairs.append(pairs[twin] if twin < a else _on_axes(force, axes) if force else _no_force)
+        return replace(self.landscape, pairs=tuple(pairs))
 
     def spectator(self, a: int) -> float:
         return self.system.pair(a).jacobi.spectator
 
     def _barrier(self, a: int, distance: float, u: Array) -> Array:
-        """Against particle a's leaving, while the other two stay as close as they can be."""
-        pairs, cores = self.landscape.pairs, self.landscape.cores
-        apart = np.maximum(u + cores[a] / 2, max(cores[a - 1], cores[a - 2]))
-        pull = pairs[a - 1](apart) + pairs[a - 2](apart)
-        if self.landscape.three_body:
-            pull += self.landscape.three_body(
-                *np.roll([np.minimum(apart, self.reach), apart, apart], a, 0)
-            )
+        """Against particle a's leaving, in its easiest direction from the other two."""
+        pairs, W = self.landscape.pairs, self.landscape.three_body
+        across = self.landscape.cores[a] * np.linspace(0, 1, 5)[:, None]
+        pull = np.min(pairs[a - 1](u + across) + pairs[a - 2](u + across[::-1]), axis=0)
+        if W:
+            apart = np.maximum(u + across[2], max(self.landscape.cores))
+            pull += W(*np.roll([np.minimum(apart, self.reach), apart, apart], a, 0))
         return self._dimers[a] - self.threshold + distance + np.minimum(pull, 0)
 
     def _top(self, a: int, level: int, distance: float) -> float:
