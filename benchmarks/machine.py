@@ -12,7 +12,17 @@ from statistics import median
 
 import numpy as np
 
-BARE_IMPORT = [sys.executable, "-c", "import numpy, numba; from slepc4py import SLEPc"]
+# As a lone tbsolve, it starts no MPI daemon and no BLAS threads, and searches for no network.
+_LONE = (
+    "OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self OPENBLAS_NUM_THREADS=1"
+)
+BARE_IMPORT = [
+    "env",
+    *_LONE.split(),
+    sys.executable,
+    "-c",
+    "import numpy, numba; from slepc4py import SLEPc",
+]
 ENVIRONMENT = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
@@ -60,7 +70,11 @@ def run_tbsolve(options, ranks=0):
         summary = Path(folder, "run.json")
         command = [sys.executable, "-m", "tbsolve", *options.split(), "-tb_json", str(summary)]
         seconds, peak = measure(command, ranks)
-        return json.loads(summary.read_text()) | {"seconds": seconds, "bytes": peak}
+        found = json.loads(summary.read_text())
+        return (found[-1] if isinstance(found, list) else found) | {
+            "seconds": seconds,
+            "bytes": peak,
+        }
 
 
 def against_import(options, ranks=0, repeats=5):

@@ -8,7 +8,6 @@ import numpy as np
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.pair import MatrixPair, PairOperators
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.quadrature import backward_rule
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.recoupling import Side
 from tbsolve.twobody.interaction import Interaction
@@ -24,7 +23,7 @@ class Formulation(ABC):
     def __init__(self, mesh: Mesh, component: int, interaction: Interaction) -> None:
         self.mesh, self.interaction = mesh, interaction
         self.basis, self.p = mesh.bases[component], mesh.p[component]
-        self.x = backward_rule(mesh.nx)[0]
+        self.x = mesh.rule[0]
 
     @property
     @abstractmethod

@@ -11,7 +11,7 @@ import numpy as np
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.jit import compiled
-from tbsolve.numerics.quadrature import backward_rule
+from tbsolve.numerics.simd import LANES, load, splat, store
 from tbsolve.runtime.parallel import Team, split
 from tbsolve.system.recoupling import Link
 
@@ -23,34 +23,35 @@ _TILE = 8
 def _weigh(
     source: Array, column: int, sender: int, out: Array, first: int, end: int, row: int,
     q: Array, measure: Array, x: Array, entries: Array, mixing: Array, kinetic: Array,
-    energy: float, squared: bool, g0: Array,
+    energy: float, squared: bool,
 ) -> None:  # fmt: skip
     """source[κ', j, column + i] belongs to q' = q[sender + j], and out[κ, i] to q[row + i]."""
-    senders = source.shape[1]
+    senders, nx = source.shape[1], len(x)
+    source_stride, out_stride = source[0].size, out[0].size
     for tile in range(0, senders, _TILE):
         for i in range(first, end):
             for j in range(tile, min(tile + _TILE, senders)):
                 a, b = q[row + i], q[sender + j]
                 weight = measure[row + i] * measure[sender + j]
                 gap, slope = energy - kinetic[0] * a * a - kinetic[1] * b * b, kinetic[2] * a * b
-                if len(entries) == 1 and not squared:
-                    s = source[entries[0, 1], j, column + i]
-                    target, w = out[entries[0, 0], i, sender + j], mixing[0]
-                    for k in range(len(x)):
-                        target[k] = weight * w[k] * s[k] / (gap - slope * x[k])
-                    continue
-                for k in range(len(x)):
-                    denominator = gap - slope * x[k]
-                    g0[k] = weight / (denominator * denominator if squared else denominator)
-                for n in range(len(entries)):
-                    s = source[entries[n, 1], j, column + i]
-                    target, w = out[entries[n, 0], i, sender + j], mixing[n]
-                    if n and entries[n, 0] == entries[n - 1, 0]:
-                        for k in range(len(x)):
-                            target[k] += g0[k] * w[k] * s[k]
-                    else:
-                        for k in range(len(x)):
-                            target[k] = g0[k] * w[k] * s[k]
+                here, there = (
+                    (j * source.shape[2] + column + i) * nx,
+                    (i * out.shape[2] + sender + j) * nx,
+                )
+                for start in range(0, nx, LANES):
+                    # The last vector overlaps the one before.
+                    k = min(start, nx - LANES)
+                    denominator = gap - slope * load(x, k)
+                    g0, value = (
+                        weight / (denominator * denominator if squared else denominator),
+                        splat(0.0),
+                    )
+                    for n in range(len(entries)):
+                        s = load(source, entries[n, 1] * source_stride + here + k)
+                        value = value + load(mixing, n * nx + k) * s
+                        if n + 1 == len(entries) or entries[n + 1, 0] != entries[n, 0]:
+                            store(out, entries[n, 0] * out_stride + there + k, value * g0)
+                            value = splat(0.0)
 
 
 class Exchange:
@@ -58,23 +59,23 @@ class Exchange:
 
     def __init__(self, link: Link, mesh: Mesh, team: Team) -> None:
         self.team, self.q = team, mesh.q
-        self.x, w_x = backward_rule(mesh.nx)
+        self.x, w_x = mesh.rule
         self.entries, mixing = link.mixing(self.x)
         self.mixing, self.kinetic = mixing * w_x, np.array(link.into.crossing)
         owners = split(mesh.q.size, team.size)
         self.rows = owners[team.rank]
         count, labels = self.rows.stop - self.rows.start, len(link.out_of.labels)
-        self.s = np.zeros((labels, count, mesh.q.size, mesh.nx))
+        self.s = np.zeros((labels, count, mesh.q.size, len(w_x)))
         self.out = np.zeros((len(link.into.labels), *self.s.shape[1:]))
-        self._counts = np.array([labels * (o.stop - o.start) * count * mesh.nx for o in owners])
+        self._counts = np.array([labels * (o.stop - o.start) * count * len(w_x) for o in owners])
         self._counts[team.rank] = 0
         self._sent, self._received = np.empty((2, self._counts.sum()))
         self._outgoing, self._incoming = [], []
         for owner, size, end in zip(owners, self._counts, np.cumsum(self._counts), strict=True):
             if size:
                 sent, received = self._sent[end - size : end], self._received[end - size : end]
-                self._outgoing.append((owner, sent.reshape(labels, count, -1, mesh.nx)))
-                self._incoming.append((owner, received.reshape(labels, -1, count, mesh.nx)))
+                self._outgoing.append((owner, sent.reshape(labels, count, -1, len(w_x))))
+                self._incoming.append((owner, received.reshape(labels, -1, count, len(w_x))))
 
     def communicate(self) -> None:
         """Sends each rank the columns of s that are its rows."""
@@ -88,7 +89,7 @@ class Exchange:
         row = self.rows.start
         rest = (
             self.out, part.start, part.stop, row, self.q.points, self.q.measure, self.x,
-            self.entries, self.mixing, self.kinetic, energy, squared, np.empty(len(self.x)),
+            self.entries, self.mixing, self.kinetic, energy, squared,
         )  # fmt: skip
         _weigh(self.s, row, row, *rest)
         for owner, block in self._incoming:

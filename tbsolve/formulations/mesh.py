@@ -2,9 +2,15 @@
 
 from dataclasses import dataclass
 
+from numpy import pad
+
+from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.quadrature import backward_rule
 from tbsolve.system.channels import Basis
 from tbsolve.system.particles import System
+
+_WIDEST_VECTOR = 8
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,13 @@ class Mesh:
     """In 3D, points of the state's mesh on 0 < x < 1."""
     level: int = 0
     """The level of refinement whose cuts of the potential suit this mesh."""
+
+    @property
+    def rule(self) -> tuple[Array, Array]:
+        """x and its weights, filled up with idle points to the width of any vector register."""
+        x, weights = backward_rule(self.nx)
+        idle = (0, max(_WIDEST_VECTOR - self.nx, 0))
+        return pad(x, idle, "edge"), pad(weights, idle)
 
     @property
     def np(self) -> int:

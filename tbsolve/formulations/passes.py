@@ -1,4 +1,4 @@
-"""The compiled gather and scatter of the 2D formulation, on eight points at a time.
+"""The compiled gather and scatter of the 2D formulation, on a vector of points at a time.
 
 A line is χ_lκ(p) for one l and κ. A run is the lines of one κ with l in steps of two.
 """
@@ -20,11 +20,11 @@ from tbsolve.numerics.stencils import (
 )
 
 # Blocks whose weights and values fit in the first cache together.
-_BATCH = 13
+_BATCH = 104 // LANES
 
 
 class Points(NamedTuple):
-    """The points (q', x) of each row, in blocks of eight that share a stencil in p.
+    """The points (q', x) of each row, in blocks of `LANES` that share a stencil in p.
 
     A block that is not full repeats its first point.
     """
@@ -139,7 +139,7 @@ def _gather(
                     value = splat(0.0)
 
 
-# Eight numbers from index 8 - n on are n ones, then zeros.
+# The numbers from index LANES - n on are n ones, then zeros.
 _ONES_THEN_ZEROS = np.repeat([1.0, 0.0], LANES)
 
 

@@ -8,10 +8,13 @@ from tbsolve.numerics import stencils
 from tbsolve.numerics.arrays import Array, aligned_zeros
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.jit import compiled, inlined
-from tbsolve.numerics.simd import LANES, add, item, load, splat, store, total
-from tbsolve.numerics.stencils import MARGIN, WIDTH, lagrange_lanes, store_window
+from tbsolve.numerics.simd import item, makers, store, total
+from tbsolve.numerics.stencils import MARGIN, WIDTH, lagrange_lanes
 
-# The stencil in θ has one node per lane. Row k holds the coefficients of y^k of its weights.
+# The stencil in θ has one node per lane, however wide the registers are.
+LANES = 8
+splat, load, _ = makers(LANES)
+# Row k holds the coefficients of y^k of its weights.
 _POWERS = np.linalg.inv(np.vander(np.arange(LANES) - (LANES - 1) / 2, increasing=True)).copy()
 
 
@@ -81,6 +84,18 @@ class Volume:
 
 
 @inlined
+def _add(array: Array, index: int, value: Any) -> None:
+    store(array, index, load(array, index) + value)
+
+
+@inlined
+def _store_weights(weights: Array, offsets: Any) -> None:
+    w = lagrange_lanes(offsets)
+    for k in range(WIDTH):
+        store(weights, k * LANES, w[k])
+
+
+@inlined
 def _theta_weights(y: float) -> Any:
     y2 = y * y
     even, odd = load(_POWERS, 6 * LANES), load(_POWERS, 7 * LANES)
@@ -118,7 +133,7 @@ def _gather(
             for i in range(size):
                 store(sectors, (sector * size + i) * LANES, load(wide, i * width + sector))
         for first in range(row * points, (row + 1) * points, LANES):
-            store_window(weights, 0, lagrange_lanes(load(p_offset, first)))
+            _store_weights(weights, load(p_offset, first))
             for lane in range(min(LANES, (row + 1) * points - first)):
                 start, value = item(corner, first + lane), 0.0
                 if start >= 0:
@@ -135,16 +150,16 @@ def _scatter(
     (rows, points), (size, width) = s.shape, wide.shape
     for row in range(rows):
         for first in range(row * points, (row + 1) * points, LANES):
-            store_window(weights, 0, lagrange_lanes(load(p_offset, first)))
+            _store_weights(weights, load(p_offset, first))
             for lane in range(min(LANES, (row + 1) * points - first)):
                 start = item(corner, first + lane)
                 if start >= 0:
                     value = _theta_weights(item(theta_offset, first + lane)) * item(s, first + lane)
                     for k in range(WIDTH):
-                        add(sectors, (start + k) * LANES, value * item(weights, k * LANES + lane))
+                        _add(sectors, (start + k) * LANES, value * item(weights, k * LANES + lane))
         for sector in range(len(sectors)):
             for i in range(size):
-                add(wide, i * width + sector, load(sectors, (sector * size + i) * LANES))
+                _add(wide, i * width + sector, load(sectors, (sector * size + i) * LANES))
                 store(sectors, (sector * size + i) * LANES, splat(0.0))
         for j in range(width):
             line = values[row, mirror[j]]
@@ -164,8 +179,8 @@ def _sample(
 ) -> None:  # fmt: skip
     _, size, width = f.shape
     for first in range(0, len(corner), LANES):
-        store_window(p_weights, 0, lagrange_lanes(load(p_offset, first)))
-        store_window(q_weights, 0, lagrange_lanes(load(q_offset, first)))
+        _store_weights(p_weights, load(p_offset, first))
+        _store_weights(q_weights, load(q_offset, first))
         for lane in range(min(LANES, len(corner) - first)):
             sector, cell = divmod(corner[first + lane], size)
             value = splat(0.0)
