@@ -12,17 +12,9 @@ from statistics import median
 
 import numpy as np
 
-# As a lone tbsolve, it starts no MPI daemon and no BLAS threads, and searches for no network.
-_LONE = (
-    "OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self OPENBLAS_NUM_THREADS=1"
-)
-BARE_IMPORT = [
-    "env",
-    *_LONE.split(),
-    sys.executable,
-    "-c",
-    "import numpy, numba; from slepc4py import SLEPc",
-]
+# Like a lone tbsolve, it starts no MPI daemon.
+BARE_IMPORT = ["env", "OMPI_MCA_ess_singleton_isolated=1", sys.executable, "-c"]
+BARE_IMPORT += ["import numpy, numba; from slepc4py import SLEPc"]
 ENVIRONMENT = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 

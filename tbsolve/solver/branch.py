@@ -10,7 +10,7 @@ from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.kernel import Diagnosis, Kernel
 from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
-from tbsolve.solver.eigen import Eigenpair, Eigensolver
+from tbsolve.solver.eigen import Eigenpair, Eigensolver, Slepc, followed, may_follow
 from tbsolve.solver.shell import Shell, Tally
 
 # Hard cores pile up eigenvalues near 1 whose Ψ = (1 + P)ψ vanishes; states have ⟨1 + P⟩ up to 3.
@@ -22,6 +22,11 @@ _GHOSTLY, _GHOST_PARTNERS = 1e-2, 2
 _DEGENERATE = 1e-8
 # An excited state is counted from the top, so a warm start holds this much of all the others.
 _ADMIXTURE = 0.1
+# A vector is followed over relative changes up to the first, an excited state's place in the order
+# is kept up to the second, and the result has at least this overlap with the start.
+_NEARBY, _KEEPS_RANK, _SAME_VECTOR = 1e-2, 1e-4, 0.999
+# Following gains this factor in the residual at most.
+_FOLLOWS_TO = 1e-2
 # Where spins or masses allow states of several symmetries, l + λ of the trial function goes
 # this far above the lowest, so that it has a part in each.
 _TRIAL_WAVES = 4
@@ -71,6 +76,8 @@ class Branch:
         self.eigensolver, self.state, self._warm = eigensolver, state, warm
         self.vector: Array | None = None
         self._start: Array | None = None
+        self._last: Diagnosis | None = None
+        self._may_follow = isinstance(eigensolver, Slepc) and may_follow()
         self.states = 0
         """How many physical eigenvalues exceeded 1 in the last solve."""
         self.rank = -1
@@ -122,16 +129,41 @@ class Branch:
         """Counts physical eigenvalues from the top."""
         return self._solve(energy, tolerance, follow=False)
 
+    def inherited(self, energy: float, tolerance: float) -> Diagnosis | None:
+        """From the same state on another mesh, which spares counting it, if little has changed."""
+        if self._warm is None or not self._may_follow:
+            return None
+        self.operators.set_energy(energy)
+        found = self._follow(self.shell.unit(self.operators.vector_of(self._warm)), tolerance)
+        if found is None or abs(found.eta - 1) > (_KEEPS_RANK if self.state else _NEARBY):
+            self.vector = None
+            return None
+        self.rank, self.states = self.state, self.state + (found.eta > 1)
+        return found
+
     def by_overlap(self, energy: float, tolerance: float) -> Diagnosis | Shortfall:
         """Follows the last eigenvector, which after a small step may still be good enough."""
-        assert self.vector is not None
-        step = abs(energy - self.operators.energy) / (self.operators.threshold - energy)
-        if step < 10 * tolerance:
-            self.operators.set_energy(energy)
-            diagnosis = self._diagnose(self.vector)
-            if diagnosis.residual <= tolerance:
-                return diagnosis
+        assert self.vector is not None and self._last is not None
+        last, change = self._last, energy - self.operators.energy
+        step = abs(change) / (self.operators.threshold - energy)
+        self.operators.set_energy(energy)
+        if step + last.residual <= tolerance:
+            self._last = last._replace(
+                eta=last.eta + last.slope * change, residual=last.residual + step
+            )
+            return self._last
+        if self._may_follow and step < _NEARBY and tolerance > _FOLLOWS_TO * last.residual:
+            if found := self._follow(self.vector, tolerance):
+                return found
         return self._solve(energy, tolerance, follow=True)
+
+    def _follow(self, start: Array, tolerance: float) -> Diagnosis | None:
+        vector = followed(self.shell, start, tolerance)
+        if vector is None or abs(self.shell.dot(vector, start)) < _SAME_VECTOR:
+            return None
+        self.vector, self._last = vector, self._diagnose(vector)
+        self._start = self._start if self.state else vector
+        return self._last
 
     def _solve(self, energy: float, tolerance: float, follow: bool) -> Diagnosis | Shortfall:
         self.operators.set_energy(energy)
@@ -156,9 +188,9 @@ class Branch:
         if follow and self.vector is not None and len(physical) > 1:
             overlaps = [abs(self.shell.dot(self.vector, vector)) for vector, _ in physical]
             self.rank = int(np.argmax(overlaps))
-        self.vector, diagnosis = physical[self.rank]
+        self.vector, self._last = physical[self.rank]
         self._start = np.sum([pair.vector for pair in pairs], axis=0)
-        return diagnosis
+        return self._last
 
     def normalised_state(self, diagnosis: Diagnosis) -> State:
         assert self.vector is not None

@@ -14,6 +14,8 @@ from tbsolve.solver.shell import Shell
 # Those that find the largest real part of a matrix that is not symmetric and has only MatMult.
 _TYPES = ("krylovschur", "arnoldi", "gd", "jd", "arpack")
 _LARGEST_BASIS = 160
+# SLEPc tests for convergence only when its basis is full, so a good start needs a small one.
+_FOLLOWING_BASIS, _FOLLOWING_RESTARTS = 4, 5
 
 
 class Eigenpair(NamedTuple):
@@ -104,3 +106,28 @@ class Slepc:
                 value = complex(eps.getEigenpair(i, vec))
                 pairs.append(Eigenpair(value, vec.array_r.copy()))
             return pairs
+
+
+def may_follow() -> bool:
+    """A user who steers the eigensolver gets it for every solve."""
+    names = PETSc.Options().getAll()
+    return not any(name.startswith(("eps_", "st_", "bv_", "ds_")) for name in names)
+
+
+def followed(shell: Shell, start: Array, tolerance: float) -> Array | None:
+    """The eigenvector with η near 1, if a few steps from this start find it."""
+    eps, vec = SLEPc.EPS().create(shell.comm), shell.vec(start)
+    with destroying(eps, vec):
+        eps.setOperators(shell.mat)
+        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+        eps.setTarget(1.0)
+        eps.getST().setShift(0.0)
+        eps.setDimensions(1, min(_FOLLOWING_BASIS, shell.sizes[1]))
+        eps.setTolerances(tolerance, _FOLLOWING_RESTARTS)
+        eps.setInitialSpace([vec])
+        shell.guard.run(eps.solve)
+        if not eps.getConverged():
+            return None
+        eps.getEigenpair(0, vec)
+        return shell.unit(vec.array_r)

@@ -191,7 +191,10 @@ class Ladder:
             distance = finder.threshold - self._best.energy
         accuracy = min(_ROOT_SHARE * self.settings.rtol, _LOOSEST_ROOT)
         # The error of η is the square of the vector's, over a gap that may be small.
-        return finder.approach(distance, floor, 0.03 * sqrt(accuracy)) or finder.converge(accuracy)
+        inherits = bool(last and self._best)
+        return finder.approach(distance, floor, 0.05 * sqrt(accuracy), inherits) or finder.converge(
+            accuracy
+        )
 
     def _on_step(self, root: Root) -> None:
         assert self._finder is not None

@@ -17,12 +17,16 @@ from tbsolve.solver.snes import scalar_root
 # Newton's method takes over where its step in x, and |η - 1|, are below these.
 _NEWTON_BASIN, _ETA_BASIN = 0.3, 0.2
 _LONGEST_STEP = 3.0
+# The residual that is good enough while the root is far.
+_ROUGH = 1e-4
 # Below this η a step upwards in energy cannot be extrapolated, and has this length.
 _SMALL_ETA, _BLIND_STEP = 0.3, 2.0
 # A bracket that closes to this width in x, or takes so many steps, holds a jump and no root.
 _NARROWEST, _MOST_STEPS = 1e-6, 80
 # The Rayleigh quotient's error is the residual squared over a gap, taken as this.
 _GAP = 0.1
+# A vector is as good as it needs to be at this share of the miss that is left.
+_FOR_A_STEP = 0.03
 # What rounding leaves in η.
 _ROUNDING = 1e-14
 # A line search gives up at the level of rounding errors; within this of rtol that is no failure.
@@ -59,12 +63,29 @@ class RootFinder:
         self.x, self.last = x, diagnosis
         self.on_step(self.root())
 
-    def approach(self, distance: float, floor: float, tolerance: float) -> Shortfall | None:
-        """Brackets the root until Newton's method is safe, unless there is none above `floor`."""
+    def approach(
+        self, distance: float, floor: float, tolerance: float, inherits: bool = False
+    ) -> Shortfall | None:
+        """Brackets the root until Newton's method is safe, unless there is none above `floor`.
+
+        `inherits` says that the branch starts from this very state, found on another mesh.
+        """
         x, lowest = log(max(distance, floor)), log(floor)
+        known = self.branch.inherited(self._energy(x), tolerance) if inherits else None
+        if known and abs(known.eta - 1) < _NEWTON_BASIN * known.slope * exp(x):
+            return self._accept(x, known)
         shallow, deep = -inf, inf
+        rough = tolerance if inherits else max(tolerance, _ROUGH)
         for _ in range(_MOST_STEPS):
-            found = self.branch.by_rank(self._energy(x), tolerance)
+            found = self.branch.by_rank(self._energy(x), rough)
+            # Near the threshold η hardly moves, so its last digits decide.
+            if (
+                rough > tolerance
+                and isinstance(found, Diagnosis)
+                and found.slope * exp(x) < 100 * rough
+            ):
+                rough = tolerance
+                found = self.branch.by_rank(self._energy(x), rough)
             step = -_LONGEST_STEP
             if isinstance(found, Diagnosis):
                 self._accept(x, found)
@@ -107,6 +128,8 @@ class RootFinder:
         self.tolerance = tolerance or _GAP * sqrt(rtol * sensitivity)
         for follow in (self.branch.by_overlap, self.branch.by_rank):
             self._snes(follow, rtol, self.tolerance)
+            if self.last.residual > 2 * self.tolerance:  # a rough step has hit the root
+                self._snes(follow, rtol, self.tolerance)
             if self.branch.rank == self.branch.state:
                 break
         return self.root()
@@ -118,13 +141,17 @@ class RootFinder:
         team, x0 = self.branch.kernel.team, self.x
         size = abs(self._energy(x0))
         x_per_unknown, eta_per_residual = size / exp(x0), self.last.slope * size
-        settled = self.last.residual <= tolerance and self.branch.rank == self.branch.state
+        # A rough vector serves for the first step, if that is a long one.
+        enough = max(tolerance, abs(self.last.eta - 1) * _FOR_A_STEP)
+        settled = self.last.residual <= enough and self.branch.rank == self.branch.state
 
         def evaluate(unknown: float) -> tuple[float, float]:
             nonlocal settled
             x = x0 + max(-_LONGEST_STEP, min(_LONGEST_STEP, x_per_unknown * unknown))
             if x != self.x or not settled:
-                found = follow(self._energy(x), tolerance)
+                found = follow(
+                    self._energy(x), max(tolerance, min(_FOR_A_STEP * (x - self.x) ** 2, _ROUGH))
+                )
                 if isinstance(found, Shortfall):
                     raise SpuriousSpectrum("the root finder lost the physical eigenvalue")
                 self._accept(x, found)

@@ -10,7 +10,7 @@ from tbsolve.solver.progress import Progress
 from tbsolve.solver.stadler import stadler
 
 # The Krylov basis to begin with; the eigenvalues that a hard core piles up need a long one.
-_BASIS, _HARD_CORE_BASIS = 8, 40
+_BASIS, _HARD_CORE_BASIS = 8, 20
 # Closer to the threshold than these shares of |E2|, or without a dimer of the force's scale,
 # double precision cannot tell a state from it.
 _FLOOR_BY_DIMER, _FLOOR_BY_FORCE = 1e-10, 1e-15

@@ -21,7 +21,7 @@ from tbsolve.solver.search import Search
 from tbsolve.system.channels import Basis, Cut
 
 # The eigenvalue's error is the square of this. Hard cores converge slowly, and have large shifts.
-_RESIDUAL, _HARD_CORE_RESIDUAL = 3e-7, 3e-5
+_RESIDUAL, _HARD_CORE_RESIDUAL = 1e-6, 3e-5
 # High waves live at high momenta: each twelve of them need one level more, up to this one.
 _FINEST_LEVEL = 4
 # On a coarse mesh the state may lie this much closer to the threshold.
@@ -106,7 +106,7 @@ def _shift(search: Search, level: int, distance: float, state: State) -> float |
     def near_root(mesh: Mesh, start: float, warm: State) -> RootFinder | None:
         finder = RootFinder(search.branch(mesh, distance, warm), lambda _: None)
         try:
-            return None if finder.approach(start, _FLOOR * distance, residual) else finder
+            return None if finder.approach(start, _FLOOR * distance, residual, True) else finder
         finally:
             finder.branch.close()
 
