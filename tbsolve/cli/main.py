@@ -25,6 +25,7 @@ def main() -> NoReturn:
         code = error.exit_code
     except BrokenPipeError:
         os._exit(128 + signal.SIGPIPE)
+    gc.freeze()  # or the interpreter would search them all once more as it ends
     sys.exit(code)
 
 

@@ -38,7 +38,7 @@ class Job:
         self.problem, self.team, self.console = problem, team, console
         self.petsc_options = {name: str(value) for name, value in petsc_options.items()}
         remarks.on_problem(problem, console)
-        with logged("Dimer"):
+        with logged("Dimer"), team.lending_threads():
             self.dimers = team.on_root(lambda: Dimers.of(problem))
         self.forecast, self.eps_type = Forecast(console), ""
         self.restart_clock(start)

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -37,6 +38,17 @@ os.register_at_fork(after_in_child=_pool.cache_clear)
 
 def in_team_thread() -> bool:
     return threading.current_thread().name.startswith(_THREAD_NAME)
+
+
+_lender: ContextVar["Team | None"] = ContextVar("lender", default=None)
+
+
+def on_lent_threads(function: Callable[[int, int], T]) -> list[T]:
+    """function(n, count) on each thread that a team lends, for code that knows of no team."""
+    team = _lender.get()
+    if team is None or in_team_thread():
+        return [function(0, 1)]
+    return team.map(lambda n: function(n, team.threads), range(team.threads))
 
 
 class Team:
@@ -83,6 +95,14 @@ class Team:
         if self.threads == 1 or len(items) < 2 or in_team_thread():
             return [function(item) for item in items]
         return list(_pool(self.threads).map(function, items))
+
+    @contextmanager
+    def lending_threads(self) -> Iterator[None]:
+        token = _lender.set(self)
+        try:
+            yield
+        finally:
+            _lender.reset(token)
 
     def share(self, function: Callable[[slice], T], count: int, block: int) -> list[T]:
         """Calls the function on blocks of range(count), over all ranks and threads, in order."""

@@ -67,7 +67,7 @@ class Assembler:
         if not store_tables:
             self.console.note(f"memory is short for {mesh}: tables are computed on the fly")
         start, forms, pairs = perf_counter(), [], []
-        with logged("PairSetUp"):
+        with logged("PairSetUp"), self.team.lending_threads():
             for n, pair in enumerate(basis.pair for basis in mesh.bases):
                 interaction = plan.interaction(pair, mesh.level, distance)
                 forms.append(FORMULATIONS[self.problem.formulation](mesh, n, interaction))

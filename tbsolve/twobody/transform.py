@@ -9,10 +9,13 @@ from tbsolve.numerics.bessel import WINDOW_END, windowed_bessel
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import ORDER
 from tbsolve.numerics.quadrature import gauss_panels, subdivided
+from tbsolve.runtime.parallel import on_lent_threads
 
 _RADIANS_PER_PANEL = 20.0
 # Radii that are worked on at once, so that their Bessel functions stay in the cache.
 _BATCH = 256
+# Each has a copy of the matrices.
+_MOST_THREADS = 4
 
 
 def transformed(
@@ -32,13 +35,24 @@ def transformed(
     seen = np.hypot(WINDOW_END / grid.weights, waves[-1] / grid.points)
     r, w = _radial_rule(grid, edges, seen)
     strength = 2 / np.pi * w * r * np.atleast_2d(rV(r))
-    V = np.zeros((len(left), grid.size, grid.size))
-    for first in range(0, len(r), _BATCH):
-        part, live = slice(first, first + _BATCH), np.count_nonzero(seen > r[first])
-        j = windowed_bessel(waves, grid.points[:live], grid.weights[:live], r[part])
-        for n, (a, b) in enumerate(zip(left, right, strict=True)):
-            V[n, :live, :live] += (j[a] * strength[n % len(strength), part]) @ j[b].T
-    return V * np.outer(grid.measure, grid.measure)
+    firsts = range(0, len(r), _BATCH)
+
+    def share(thread: int, threads: int) -> Array | float:
+        if not (
+            own := firsts[thread : None : min(threads, _MOST_THREADS)]
+            if thread < _MOST_THREADS
+            else ()
+        ):
+            return 0.0
+        V = np.zeros((len(left), grid.size, grid.size))
+        for first in own:
+            part, live = slice(first, first + _BATCH), np.count_nonzero(seen > r[first])
+            j = windowed_bessel(waves, grid.points[:live], grid.weights[:live], r[part])
+            for n, (a, b) in enumerate(zip(left, right, strict=True)):
+                V[n, :live, :live] += (j[a] * strength[n % len(strength), part]) @ j[b].T
+        return V
+
+    return np.asarray(sum(on_lent_threads(share))) * np.outer(grid.measure, grid.measure)
 
 
 def _radial_rule(grid: Grid, edges: Array, seen: Array) -> tuple[Array, Array]:
