@@ -10,7 +10,7 @@ from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.runtime.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tbsolve.api import load, scatter, solve, spectrum, tune
+    from tbsolve.api import figures, load, scatter, solve, spectrum, tune
     from tbsolve.potentials.kinds import (
         ChannelPotential,
         LocalPotential,
@@ -31,6 +31,7 @@ __all__ = [
     "Result",
     "SeparablePotential",
     "TbsolveError",
+    "figures",
     "load",
     "scatter",
     "solve",

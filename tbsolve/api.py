@@ -1,12 +1,13 @@
 """The entry points for Python programs."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
+from tbsolve.errors import InputError
 from tbsolve.inputs import values
 from tbsolve.problem.settings import Settings
 from tbsolve.results.result import Result
@@ -103,3 +104,16 @@ def load(path: str | os.PathLike[str]) -> Result:
 
     summary, solution, curves = read_result(values.path(path))
     return Result(**summary, solution=solution, curves=curves)
+
+
+def figures(results: Result | Scattering | Sequence[Any]) -> dict[str, Any]:
+    """The matplotlib figures, by name, of what `solve`, `spectrum` or `scatter` returned."""
+    from tbsolve.results.plots import series, state  # loads matplotlib
+
+    if isinstance(results, Result):
+        return dict(state.figures(results))
+    several = list(results) if isinstance(results, Sequence) else [results]
+    kinds = set(map(type, several))
+    if kinds not in ({Result}, {Scattering}):
+        raise InputError("figures needs a result, or the list from spectrum or scatter")
+    return {"spectrum": series.levels(several)} if Result in kinds else series.scattering(several)

@@ -69,7 +69,9 @@ class Exchange:
         self.out = np.zeros((len(link.into.labels), *self.s.shape[1:]))
         self._counts = np.array([labels * (o.stop - o.start) * count * len(w_x) for o in owners])
         self._counts[team.rank] = 0
-        self._sent, self._received = np.empty((2, self._counts.sum()))
+        # What is sent has left before `out` is filled, so it may lie there.
+        total, self._received = self._counts.sum(), np.empty(self._counts.sum())
+        self._sent = self.out.reshape(-1)[:total] if total <= self.out.size else np.empty(total)
         self._outgoing, self._incoming = [], []
         for owner, size, end in zip(owners, self._counts, np.cumsum(self._counts), strict=True):
             if size:

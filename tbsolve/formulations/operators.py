@@ -98,5 +98,4 @@ class Operators:
 
     def state(self, x: Array) -> State:
         """The whole of a distributed vector, on every rank."""
-        shares = zip(*self.team.gather(self.waves(x)), strict=True)
-        return State(self.mesh, self.energy, tuple(np.concatenate(rows) for rows in shares))
+        return State(self.mesh, self.energy, tuple(map(self.team.stack, self.waves(x))))

@@ -1,6 +1,7 @@
 """The two-body operators t, V and G0 of one component, on arrays [q, channel, p] with measure."""
 
 from copy import copy
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -42,14 +43,21 @@ class MatrixPair:
         self.kinetic, self.shift = mass * p.points**2, shift
         self.spans = list(basis.spans.values())
 
-        def factors(block: Array) -> tuple[Array, ...]:
+        def factors(block: Array) -> tuple[Array, Array]:
             block = mass * block
             mu, U = diagonalised(block, np.resize(np.sqrt(self.kinetic), len(block)), shift)
-            return mu, block, block @ U, U.T.copy()
+            return mu, np.ascontiguousarray([block @ U, U.T])
 
-        shares = team.gather(team.map(factors, V))
-        blocks = [shares[n % team.size][n // team.size] for n in range(len(self.spans))]
-        self.mu, self.V, self.into, self.back = zip(*blocks, strict=True)
+        own, blocks = team.map(factors, V), []
+        for n, block in enumerate(basis.spans):
+            size, (place, owner) = len(block.ls) * p.size, divmod(n, team.size)
+            mu, both = (
+                own[place] if owner == team.rank else (np.empty(size), np.empty((2, size, size)))
+            )
+            team.fill(mu, owner)
+            team.fill(both, owner)
+            blocks.append((mu, *both))
+        self.mu, self.into, self.back = zip(*blocks, strict=True)
         self.threshold = min(0.0, *(lowest_level(mu, shift) for mu in self.mu))
 
     def set_energy(self, z: Array) -> None:
@@ -90,9 +98,14 @@ class MatrixPair:
             np.multiply(image, self._inverse_g0[rows], out=out[:, span])
         return out
 
+    @cached_property
+    def _potential(self) -> list[Array]:
+        """Only the V kernel needs room for it."""
+        return [into @ back for into, back in zip(self.into, self.back, strict=True)]
+
     def v(self, y: Array) -> Array:
         out = np.empty(y.shape)
-        for span, V in zip(self.spans, self.V, strict=True):
+        for span, V in zip(self.spans, self._potential, strict=True):
             out[:, span] = (y[:, span].reshape(-1, len(V)) @ V).reshape(len(y), -1, y.shape[2])
         return out
 

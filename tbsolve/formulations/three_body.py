@@ -98,7 +98,7 @@ class ThreeBodyOperator:
         }
 
     def __call__(self, psi: Array) -> Array:
-        whole, out = np.concatenate(self.team.gather(psi)), np.empty(psi.shape)
+        whole, out = self.team.stack(psi), np.empty(psi.shape)
         for n, channel in enumerate(self.basis.channels):
             rows = self._in_q[channel.lambda_] @ np.ascontiguousarray(whole[:, n])
             out[:, n] = np.tensordot(rows, self._in_p[channel.l], ((0, 2), (0, 1)))

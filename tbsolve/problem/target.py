@@ -55,7 +55,11 @@ class Target:
         size = max(1 / sqrt(-dimer.threshold), 1 / problem.force(pair).interaction.momentum)
         return cls(pair, dimer.block, E2, threshold, opening, size)
 
-    def open_channels(self, basis: Basis) -> list[slice]:
-        """Each holds the dimer's waves, with one λ and I."""
+    def open_channels(self, basis: Basis, energy: float) -> list[slice]:
+        """Each holds the dimer's waves, with one λ and I. At energy 0, λ is 0."""
         span, waves = basis.spans.get(self.block, slice(0, 0)), len(self.block.ls)
-        return [slice(first, first + waves) for first in range(span.start, span.stop, waves)]
+        return [
+            slice(first, first + waves)
+            for first in range(span.start, span.stop, waves)
+            if energy or not basis.lambda_[first]
+        ]

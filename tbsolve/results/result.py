@@ -18,6 +18,7 @@ from tbsolve.inputs import values
 from tbsolve.numerics.arrays import Array
 from tbsolve.observables import triangles
 from tbsolve.problem.settings import parse_option
+from tbsolve.results.notebook import html_table
 from tbsolve.runtime import stack
 from tbsolve.runtime.parallel import Team
 from tbsolve.runtime.turns import turn
@@ -74,6 +75,25 @@ class Result:
         return (
             f"<Result E3 = {self.E3:.10g}{error} {self.units['energy']}: {self.potential}, "
             f"state {self.state}, lmax {self.lmax}{'' if self.converged else ', not converged'}>"
+        )
+
+    def _repr_html_(self) -> str:
+        def energy(value: float | None, form: str) -> str | None:
+            return f"{value:{form}} {self.units['energy']}" if value else None
+
+        names = ", ".join(particle["name"] for particle in self.particles)
+        return html_table(
+            {
+                "system": f"{names}; J = {self.J}, state {self.state}",
+                "potential": f"{self.potential}; {self.formulation}, lmax {self.lmax}",
+                "E3": energy(self.E3, ".10g"),
+                "error estimate": energy(self.error_estimate, ".1e"),
+                "higher waves": energy(self.lmax_error, ".1e"),
+                "potential error": energy(self.potential_error, ".1e"),
+                "E2": energy(self.E2, ".9g"),
+                **(self.tuned or {}),
+                "status": None if self.converged else "NOT CONVERGED",
+            }
         )
 
     def __getstate__(self) -> dict[str, Any]:

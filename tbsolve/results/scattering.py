@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tbsolve.results.notebook import html_table
 from tbsolve.results.report import cell, with_error
 
 _ROW = "{:>12}  {:>11}  {:>5}  {}"
@@ -27,6 +28,12 @@ class Scattering:
     def __repr__(self) -> str:
         energy = f"{self.energy:g} {self.units['energy']}"
         return f"<Scattering at {energy}, J = {self.J}: {self._answer()}>"
+
+    def _repr_html_(self) -> str:
+        energy = f"{self.energy:g} {self.units['energy']}"
+        return html_table(
+            {"potential": self.potential, "energy": energy, "J": self.J, "result": self._answer()}
+        )
 
     def _answer(self) -> str:
         length = self.units["length"]

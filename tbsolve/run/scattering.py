@@ -52,12 +52,11 @@ class Collisions:
         system = replace(self.problem.system, J=symmetry.J, parity=symmetry.parity)
         return replace(self.problem, system=system)
 
-    def _channels(self, symmetry: Symmetry) -> list[Channel]:
+    def _channels(self, symmetry: Symmetry, energy: float) -> list[Channel]:
         bases = (basis for basis in self._at(symmetry).bases() if basis.pair == self.target.pair)
-        return [b.channels[span.start] for b in bases for span in self.target.open_channels(b)]
-
-    def _is_open(self, symmetry: Symmetry, energy: float) -> bool:
-        return any(energy > 0 or channel.lambda_ == 0 for channel in self._channels(symmetry))
+        return [
+            b.channels[span.start] for b in bases for span in self.target.open_channels(b, energy)
+        ]
 
     def check(self, energy: float, symmetry: Symmetry | None) -> None:
         target, unit = self.target, self.problem.system.energy_unit
@@ -68,10 +67,10 @@ class Collisions:
                 f"{self.problem.with_unit(highest, '.8g')} above the dimer, where "
                 f"{target.opening} opens"
             )
-        if symmetry and not self._is_open(symmetry, energy):
+        if symmetry and not self._channels(symmetry, energy):
             lack = (
                 "no s wave, which energy 0 needs"
-                if self._is_open(symmetry, 1)
+                if self._channels(symmetry, 1)
                 else "no open channel"
             )
             raise InputError(f"-tb_j {symmetry}: the projectile and the dimer have {lack}")
@@ -95,7 +94,7 @@ class Collisions:
         ):
             beyond = ladder.lmax_error(self._assembler(wider), answer)
         spin = target.pair.spectator.spin
-        channels, overlaps = channel_spin_basis(self._channels(symmetry), spin, symmetry.J)
+        channels, overlaps = channel_spin_basis(self._channels(symmetry, energy), spin, symmetry.J)
         wave = Wave(symmetry.J, channels, overlaps @ answer.lengths @ overlaps.T)
         shown = degrees if energy else float
         keys = {
@@ -138,7 +137,7 @@ class Collisions:
             own = [
                 self.wave(energy, Symmetry(J, parity))
                 for parity in (1, -1)
-                if self._is_open(Symmetry(J, parity), energy)
+                if self._channels(Symmetry(J, parity), energy)
             ]
             found += own
             parts.append(sum(wave.cross_section(one.k, states) for one, wave in own))
@@ -167,11 +166,10 @@ def _phases(wave: Wave, k: float) -> dict[str, Any]:
 
 
 def _lengths(wave: Wave) -> dict[str, Any]:
-    s = [n for n, channel in enumerate(wave.channels) if channel.lambda_ == 0]
     return {
-        "channels": _channel_keys([wave.channels[n] for n in s]),
-        "particle_dimer_length": float(wave.lengths[s[0], s[0]]),
-        "length_matrix": wave.lengths[np.ix_(s, s)].tolist(),
+        "channels": _channel_keys(list(wave.channels)),
+        "particle_dimer_length": float(wave.lengths[0, 0]),
+        "length_matrix": wave.lengths.tolist(),
     }
 
 

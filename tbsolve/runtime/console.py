@@ -7,6 +7,8 @@ from time import perf_counter
 class Console:
     def __init__(self, rank: int, quiet_seconds: float = 2.0) -> None:
         self.speaks, self.start, self.quiet_seconds = rank == 0, perf_counter(), quiet_seconds
+        # A notebook's cell keeps every line, so there each waits until the run is twice as long.
+        self._patience = 2.0 if "ipykernel" in sys.modules else 0.0
 
     def show(self, text: str = "") -> None:
         if self.speaks:
@@ -24,3 +26,4 @@ class Console:
         elapsed = perf_counter() - self.start
         if elapsed > self.quiet_seconds:
             self.note(f"[{elapsed:5.0f} s] {text}")
+            self.quiet_seconds = max(self.quiet_seconds, self._patience * elapsed)

@@ -11,11 +11,13 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tbsolve.errors import TbsolveError
 from tbsolve.runtime import cores, launcher
 
 T = TypeVar("T")
+Array = NDArray[Any]
 
 # MPI counts the bytes of a message in 31 bits; this leaves room for pickle's wrapping.
 _MESSAGE_BYTES = 1 << 30
@@ -73,6 +75,23 @@ class Team:
             pickle.loads(pickled) if pickled else self._broadcast(value, rank)
             for rank, pickled in enumerate(pickles)
         ]
+
+    def stack(self, rows: Array) -> Array:
+        """Every rank's rows one after another, on every rank, with no copy on the way."""
+        if self.size == 1:
+            return rows
+        ends = np.cumsum(self.gather(len(rows)))
+        whole = np.empty((ends[-1], *rows.shape[1:]))
+        whole[ends[self.rank] - len(rows) : ends[self.rank]] = rows
+        for rank, part in enumerate(np.split(whole, ends[:-1])):
+            self.fill(part, rank)
+        return whole
+
+    def fill(self, array: Array, root: int) -> None:
+        """Makes a contiguous array that of the rank `root`."""
+        if self.size > 1:
+            for part in np.array_split(array.reshape(-1), 1 + array.nbytes // _MESSAGE_BYTES):
+                self.comm.Bcast(part, root)
 
     def _broadcast(self, value: T, root: int) -> T:
         """Unlike the communicator's own, for a value of any size."""

@@ -24,8 +24,8 @@ from tbsolve.system.recoupling import links
 FORMULATIONS: dict[str, type[Formulation]] = {"1d": Spectator, "2d": PartialWave, "3d": Vector}
 # Vectors beyond the Krylov basis: start, result, left vector and temporaries.
 _SPARE_VECTORS = 10
-# Square matrices per block while H2 is diagonalised, and copies of the state on each rank.
-_PAIR_COPIES, _STATE_COPIES = 6, 3
+# Square matrices per block, and copies of the state on each rank.
+_PAIR_COPIES, _STATE_COPIES = 3, 1
 # Per point of a block of rows while its table is made, beside three copies of that table.
 _SCRATCH_BYTES = 80
 # Tables are stored only if this share of the memory is enough.
@@ -112,12 +112,12 @@ def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[fl
     ]
     sides = [(forms[link.target], link.into) for link in links(mesh.system, mesh.bases, mesh.bases)]
     points, table = rows * mesh.q.size * mesh.nx, sum(form.table_bytes(s) for form, s in sides)
-    numbers = points * (2 if ranks == 1 else 4) * sum(len(side.labels) for _, side in sides)
-    krylov = 60 if problem.hard_core else 20 + 2 * problem.settings.state
+    numbers = points * (2 if ranks == 1 else 3) * sum(len(side.labels) for _, side in sides)
+    krylov = 40 if problem.hard_core else 20 + 2 * problem.settings.state
     for form in forms:
         blocks = 0 if isinstance(form, Spectator) else sum(len(b.ls) ** 2 for b in form.basis.spans)
         numbers += (krylov + _SPARE_VECTORS) * rows * prod(form.row_shape)
-        numbers += _PAIR_COPIES * (1 + blocks) * form.p.size**2
+        numbers += _PAIR_COPIES * (2 + blocks) * form.p.size**2
         if plan.products:
             waves = len(plan.products.sigma) * len(set(form.basis.l))
             numbers += waves * (form.p.size**2 + 2 * mesh.q.size**2)

@@ -1,6 +1,6 @@
 """The eigenvalue η(E) that belongs to the wanted state."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from tbsolve.solver.shell import Shell, Tally
 # Hard cores pile up eigenvalues near 1 whose Ψ = (1 + P)ψ vanishes; states have ⟨1 + P⟩ up to 3.
 _LEAST_SYMMETRY = 0.2
 _MOST_UNPHYSICAL = 12
+GAP, _HARD_CORE_GAP = 0.1, 3e-3
+"""The Rayleigh quotient's error is the residual squared over a gap, taken as this."""
 # A ghost has a smaller ⟨1 + P⟩ than this, and is sought so many places below a state.
 _GHOSTLY, _GHOST_PARTNERS = 1e-2, 2
 # Eigenvalues that are closer than this belong to one level, as when no force sees the spins.
@@ -69,9 +71,11 @@ class Branch:
         state: int,
         warm: State | None,
         self_bound: bool = False,
+        hard_core: bool = False,
     ) -> None:
         """`self_bound` says that W binds by itself. Its levels whose Ψ vanishes are ghosts."""
         self.self_bound = self_bound
+        self.gap = _HARD_CORE_GAP if hard_core else GAP
         self.kernel, self.operators, self.shell = kernel, kernel.operators, Shell(kernel, tally)
         self.eigensolver, self.state, self._warm = eigensolver, state, warm
         self.vector: Array | None = None
@@ -192,9 +196,15 @@ class Branch:
         self._start = np.sum([pair.vector for pair in pairs], axis=0)
         return self._last
 
-    def normalised_state(self, diagnosis: Diagnosis) -> State:
+    def normalised_state(self, diagnosis: Diagnosis) -> Callable[[], State]:
+        """This rank's rows are kept, and the whole state is gathered when all ranks call."""
         assert self.vector is not None
-        state = self.operators.state(self.vector)
-        # G0 is negative, so this makes the first channel of ψ positive at small momenta.
-        factor = (-1 if state.chi[0][0, 0, 0] > 0 else 1) / np.sqrt(diagnosis.norm)
-        return replace(state, chi=tuple(factor * chi for chi in state.chi))
+        rows = [chi / np.sqrt(diagnosis.norm) for chi in self.operators.waves(self.vector)]
+        mesh, energy, team = self.operators.mesh, self.operators.energy, self.kernel.team
+
+        def whole() -> State:
+            # G0 is negative, so this makes the first channel of ψ positive at small momenta.
+            sign = -1 if next(x for x in team.gather(rows[0][:1, 0, 0]) if len(x))[0] > 0 else 1
+            return State(mesh, energy, tuple(team.stack(sign * chi) for chi in rows))
+
+        return whole

@@ -48,6 +48,7 @@ class Ladder:
         self.save: Callable[[Progress], None] | None = None
         self._finder: RootFinder | None = None
         self._best: Root | None = None
+        self._newest: Callable[[], State] | None = None
 
     def solve(self, wants_psi: bool) -> Outcome:
         progress = self.progress
@@ -55,11 +56,13 @@ class Ladder:
         try:
             return self._pinned() if self.settings.pinned else self._refined(wants_psi)
         except NotConverged as failure:
+            self._release()
             if self._best is None or progress.state is None:
                 raise
             estimate = None if self.settings.pinned else self._rough_estimate(progress.state)
             return Outcome(progress.state, self._best.eta, estimate, str(failure))
         finally:
+            self._newest = None  # after any other error, no rank may wait for the rest
             self._release()
 
     def _rough_estimate(self, state: State) -> float | None:
@@ -85,6 +88,7 @@ class Ladder:
             estimate += abs(root.energy - free.energy)
             if estimate > rtol * -root.energy:
                 failure = "the pinned cutoff is too low for -tb_rtol; raise it, or pin -tb_np too"
+        self._release()
         assert progress.state is not None
         return Outcome(progress.state, root.eta, estimate, failure)
 
@@ -153,6 +157,7 @@ class Ladder:
             self._climb(_ROUGH_RTOL)
             progress.on_pinned_mesh, progress.design = True, progress.distance
         root = self._solve_pinned(self.plan.pinned_mesh(progress.design))
+        self._release()
         assert progress.state is not None
         if root.error > max(self.settings.rtol, 100 * _TIGHTEST) * -root.energy:
             raise NotConverged("the -eps_ and -snes_ tolerances prevent -tb_rtol")
@@ -201,7 +206,9 @@ class Ladder:
         self._best, self.progress.distance = root, root.distance
         energy = self.problem.with_unit(root.energy, ".12g")
         self.console.progress(f"  E = {energy}, eta = {root.eta:.12f}")
-        self.progress.state = self._finder.state()
+        self._newest = self._finder.state()
+        if self.settings.checkpoint:
+            self._gather()
         self._save()
 
     def _save(self) -> None:
@@ -213,3 +220,9 @@ class Ladder:
         if self._finder:
             self._finder.branch.close()
         self._finder = None
+        self._gather()
+
+    def _gather(self) -> None:
+        """The whole state is large, so unless it must be saved it waits for the operators' room."""
+        if self._newest:
+            self.progress.state, self._newest = self._newest(), None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from tbsolve.errors import NotConverged
 from tbsolve.formulations.kernel import Diagnosis
 from tbsolve.formulations.state import State
-from tbsolve.solver.branch import Branch, Shortfall, SpuriousSpectrum
+from tbsolve.solver.branch import GAP, Branch, Shortfall, SpuriousSpectrum
 from tbsolve.solver.snes import scalar_root
 
 # Newton's method takes over where its step in x, and |η - 1|, are below these.
@@ -23,8 +23,6 @@ _ROUGH = 1e-4
 _SMALL_ETA, _BLIND_STEP = 0.3, 2.0
 # A bracket that closes to this width in x, or takes so many steps, holds a jump and no root.
 _NARROWEST, _MOST_STEPS = 1e-6, 80
-# The Rayleigh quotient's error is the residual squared over a gap, taken as this.
-_GAP = 0.1
 # A vector is as good as it needs to be at this share of the miss that is left.
 _FOR_A_STEP = 0.03
 # What rounding leaves in η.
@@ -53,10 +51,10 @@ class RootFinder:
 
     def root(self) -> Root:
         last = self.last
-        error = (abs(last.eta - 1) + last.residual**2 / _GAP + _ROUNDING) / last.slope
+        error = (abs(last.eta - 1) + last.residual**2 / self.branch.gap + _ROUNDING) / last.slope
         return Root(self._energy(self.x), exp(self.x), last.eta, error)
 
-    def state(self) -> State:
+    def state(self) -> Callable[[], State]:
         return self.branch.normalised_state(self.last)
 
     def _accept(self, x: float, diagnosis: Diagnosis) -> None:
@@ -125,7 +123,7 @@ class RootFinder:
         """
         sensitivity = self.last.slope * abs(self._energy(self.x))
         rtol = max(rtol, 3 * _ROUNDING / sensitivity)
-        self.tolerance = tolerance or _GAP * sqrt(rtol * sensitivity)
+        self.tolerance = tolerance or GAP * sqrt(rtol * sensitivity)
         for follow in (self.branch.by_overlap, self.branch.by_rank):
             self._snes(follow, rtol, self.tolerance)
             if self.last.residual > 2 * self.tolerance:  # a rough step has hit the root

@@ -60,4 +60,5 @@ class Search:
             settings.state,
             warm,
             self.problem.self_bound,
+            self.problem.hard_core,
         )

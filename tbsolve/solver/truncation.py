@@ -113,7 +113,7 @@ def _shift(search: Search, level: int, distance: float, state: State) -> float |
     mesh = search.plan.mesh(level, distance)
     mesh = replace(mesh, nx=max(mesh.nx, mesh.lmax + 2))
     few = near_root(with_bases(mesh, state.mesh.bases), distance, state)
-    many = few and near_root(mesh, few.root().distance, few.state())
+    many = few and near_root(mesh, few.root().distance, few.state()())
     if not (few and many):
         return None
     remainder = (many.last.eta - few.last.eta) / many.last.slope

@@ -14,6 +14,18 @@ COLOURS = colormaps["viridis"](np.linspace(0, 0.9, 7))
 """One for each curve of a panel; more curves could not be told apart."""
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it even if pyplot was never loaded."""
+        return _image(self, "png", 100)
+
+
+def _image(figure: Figure, form: str, dpi: int) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format=form, dpi=dpi)
+    return image.getvalue()
+
+
 def literal(text: str) -> str:
     """A user's text must not be read as mathematics."""
     return text.replace("$", r"\$")
@@ -22,7 +34,7 @@ def literal(text: str) -> str:
 def new_figure(
     title: str, rows: int, columns: int, size: tuple[float, float]
 ) -> tuple[Figure, Any]:
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _Figure(figsize=size, layout="constrained")
     figure.suptitle(title)
     axes = figure.subplots(rows, columns, squeeze=False)
     for axis in axes.flat:
@@ -31,7 +43,5 @@ def new_figure(
 
 
 def save(figure: Figure, path: Path) -> Path:
-    image = io.BytesIO()
-    figure.savefig(image, format=path.suffix[1:], dpi=200)
-    write_atomically(path, image.getvalue())
+    write_atomically(path, _image(figure, path.suffix[1:], 200))
     return path

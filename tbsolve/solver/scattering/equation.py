@@ -82,7 +82,7 @@ class Equation:
         if E2 + energy >= 0:
             raise NotConverged("the mesh is too coarse to hold the dimer below this energy")
         operators.set_energy(E2 + energy)
-        self._open = target.open_channels(basis)
+        self._open = target.open_channels(basis, energy)
 
     def apply(self, x: Array, out: Array) -> None:
         self._kernel(x, out)
@@ -115,7 +115,8 @@ class Equation:
             part /= factor
         return x
 
-    def solve(self, warm: Answer | None, tolerance: float) -> Answer:
+    def solve(self, warm: Answer | None, tolerance: float, gap: float) -> Answer:
+        """No eigenvalue of K is expected within `gap` of 1."""
         # The sum over q takes the pole as a box would. This turns it into a principal value.
         q, unit = self.mesh.q, np.eye(len(self._open))
         tau = self.q0 * tan(pi * float(q.u(self.q0)) / q.step)
@@ -141,7 +142,9 @@ class Equation:
         in_box = plain + correction.T
         to_principal = np.linalg.inv(unit - tau * in_box)
         error = np.abs(correction).max() * min(_SECOND_ORDER * max(shares), 10)
-        error += np.abs(in_box - in_box.T).max() + np.abs(in_box).max() * max(shares) ** 2
+        error += (
+            np.abs(in_box - in_box.T).max() + np.abs(in_box).max(axis=0) @ np.square(shares) / gap
+        )
         if self.q0:
             error *= (
                 self.q0

@@ -18,8 +18,11 @@ from tbsolve.solver.plan import LAST_LEVEL
 from tbsolve.solver.scattering.equation import Answer, Equation
 from tbsolve.solver.truncation import coarse_level, with_bases
 
-# The relative residual over √rtol: the error is of second order in it.
-_RESIDUAL, _HARD_CORE_RESIDUAL = 1e-2, 1e-3
+# The error is the relative residual squared, over the distance of K's eigenvalues from 1. A hard
+# core piles some up within 3e-7 of it.
+_GAP, _HARD_CORE_GAP = 1e-3, 1e-7
+# That error is this share of rtol on level 0. It falls with each level, so the changes show it.
+_SOLVER_SHARE, _SOLVER_DECLINE, _TIGHTEST = 0.3, 3.0, 1e-12
 # Energies whose distances from the next threshold are within this factor share their meshes in p.
 _SHARED = 3.0
 # The tail of a force acts on the projectile at any distance, so each level follows it this much
@@ -79,9 +82,10 @@ class Ladder:
         self, assembler: Assembler, mesh: Mesh, warm: Answer | None, rtol: float
     ) -> Answer:
         assembler.console.progress(f"mesh {mesh}")
-        share = _HARD_CORE_RESIDUAL if self.problem.hard_core else _RESIDUAL
+        gap = _HARD_CORE_GAP if self.problem.hard_core else _GAP
+        residual = sqrt(_SOLVER_SHARE * rtol * gap / _SOLVER_DECLINE**mesh.level)
         equation = Equation(assembler, mesh, self._design(mesh.level), self.target, self.energy)
-        return equation.solve(warm, share * sqrt(rtol))
+        return equation.solve(warm, max(residual, _TIGHTEST), gap)
 
     def _estimate(self, values: list[Array], last: Answer) -> float | None:
         changes = [self._change(*both) for both in pairwise(values)]
