@@ -15,7 +15,7 @@ def point(potential, **options):
 
 
 figure = Figure(figsize=(5.5, 4.2), layout="constrained")
-axis = figure.subplots(xlabel="triton binding energy [MeV]", ylabel="doublet length [fm]")
+axis = figure.add_subplot(xlabel="triton binding energy [MeV]", ylabel="doublet length [fm]")
 W = {"three_body": "gaussian", "three_body_range": 3}
 line = [point("mt-i-iii", **W, three_body_strength=strength) for strength in (-3, 0, 4, 9, 15, 22)]
 axis.plot(*zip(*line, strict=True), ".-", label="mt-i-iii with a three-body force")

@@ -112,7 +112,7 @@ def figures(results: Result | Scattering | Sequence[Any]) -> dict[str, Any]:
 
     if isinstance(results, Result):
         return dict(state.figures(results))
-    several = list(results) if isinstance(results, Sequence) else [results]
+    several: list[Any] = list(results) if isinstance(results, Sequence) else [results]
     kinds = set(map(type, several))
     if kinds not in ({Result}, {Scattering}):
         raise InputError("figures needs a result, or the list from spectrum or scatter")

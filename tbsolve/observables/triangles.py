@@ -10,7 +10,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import gauss, gauss_panels
 from tbsolve.system.particles import Pair
 
-_ANGLES = 120
+_ANGLES, _NOTHING = 120, 1e-16
 # The error of a value is this many of its change from the mesh before,
 _PER_CHANGE = 2.0
 # and this many of the energy's error over its distance from the threshold.
@@ -21,10 +21,13 @@ def pair_density(state: TriangleState, a: int, r: Array) -> Array:
     """The probability per length that the side opposite slot a is r."""
     axes = [state.mesh.axes[(a + n) % 3] for n in range(3)]
     Psi = np.transpose(state.Psi, [(a + n) % 3 for n in (1, 2, 0)]).reshape(axes[1].size, -1)
-    (t, weights), u_a, density = gauss(2 * max(state.mesh.sizes)), axes[0].points, np.empty(len(r))
-    # Ψ changes fastest where either u is small.
-    t, weights = np.sin(pi / 2 * t) ** 2, weights * pi / 2 * np.sin(pi * t)
-    for n, length in enumerate(r):
+    (t, weights), u_a = gauss(max(state.mesh.sizes) + 10), axes[0].points
+    # Where the mesh has no weight, in a core or far out, interpolation would only give noise.
+    reached = sides(state.mesh.u)[a].squeeze(a)[state.probability.sum(axis=a) > _NOTHING]
+    lowest = reached.min() if reached.min() > 2 * (axes[1].points[0] + axes[2].points[0]) else 0
+    density = np.zeros(len(r))
+    for n in np.flatnonzero((r >= lowest) & (r <= reached.max())):
+        length = r[n]
         low, high = max(length - axes[2].top, 0), min(length, axes[1].top)
         u_b = low + max(high - low, 0) * t
         u_c = np.maximum(length - u_b, 0)

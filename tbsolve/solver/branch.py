@@ -156,10 +156,9 @@ class Branch:
                 eta=last.eta + last.slope * change, residual=last.residual + step
             )
             return self._last
-        if self._may_follow and step < _NEARBY and tolerance > _FOLLOWS_TO * last.residual:
-            if found := self._follow(self.vector, tolerance):
-                return found
-        return self._solve(energy, tolerance, follow=True)
+        near = self._may_follow and step < _NEARBY and tolerance > _FOLLOWS_TO * last.residual
+        found = self._follow(self.vector, tolerance) if near else None
+        return found or self._solve(energy, tolerance, follow=True)
 
     def _follow(self, start: Array, tolerance: float) -> Diagnosis | None:
         vector = followed(self.shell, start, tolerance)

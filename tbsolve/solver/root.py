@@ -71,7 +71,8 @@ class RootFinder:
         x, lowest = log(max(distance, floor)), log(floor)
         known = self.branch.inherited(self._energy(x), tolerance) if inherits else None
         if known and abs(known.eta - 1) < _NEWTON_BASIN * known.slope * exp(x):
-            return self._accept(x, known)
+            self._accept(x, known)
+            return None
         shallow, deep = -inf, inf
         rough = tolerance if inherits else max(tolerance, _ROUGH)
         for _ in range(_MOST_STEPS):

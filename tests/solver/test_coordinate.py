@@ -94,7 +94,7 @@ def test_a_level_of_the_continuum_is_no_state(keywords, count):
 
 @thorough
 def test_a_state_that_is_too_wide_names_the_other_formulation():
-    with pytest.raises(tbsolve.NotConverged, match="too wide .* -tb_formulation 2d"):
+    with pytest.raises(tbsolve.NotConverged, match=r"too wide .* -tb_formulation 2d"):
         tbsolve.solve("lm2m2", state=1, formulation="coordinate")
 
 

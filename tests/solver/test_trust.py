@@ -145,7 +145,9 @@ def test_a_result_pickles_and_has_a_short_repr(name):
 
 def test_a_rigid_trimer_is_announced_before_the_long_solve(cli, tmp_path):
     (tmp_path / "v.py").write_text("def V(r): return 480 * ((3.4 / r) ** 12 - (3.4 / r) ** 6)")
-    process = cli.start("-tb_potential python -tb_potential_function v.py:V -tb_hbar2m 1.214")
+    process = cli.start(
+        "-tb_potential python -tb_potential_function v.py:V -tb_hbar2m 1.214", "-tb_lmax 12"
+    )
     warning = next(line for line in process.stderr if "warning" in line)
     process.terminate()
     cli.finish(process)

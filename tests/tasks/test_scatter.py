@@ -148,8 +148,8 @@ def test_ranks_and_groups_agree_and_write_their_files(cli):
 
 
 def test_a_scan_takes_the_length_in_groups(cli):
-    options = "scan -tb_lmax 0 -tb_rtol 1e-4 -tb_scan_parameter scale -tb_scan_values 0.85,1,1.1 -tb_energies 0"
-    rows = cli.json(options, "-tb_groups 2", ranks=2)
+    options = "scan -tb_lmax 0 -tb_rtol 1e-4 -tb_scan_parameter scale -tb_energies 0"
+    rows = cli.json(options, "-tb_scan_values 0.85,1,1.1 -tb_groups 2", ranks=2)
     assert [row["scan_value"] for row in rows] == [0.85, 1, 1.1]
     assert rows[0]["particle_dimer_length"] is None
     assert rows[1]["particle_dimer_length"] == pytest.approx(

@@ -88,7 +88,8 @@ def test_a_target_out_of_reach_gives_the_range():
 
 def test_a_two_body_target_without_a_trimer_still_gives_its_value(cli):
     run = cli(
-        "tune -tb_lmax 0 -tb_tune_parameter scale -tb_tune_target scattering_length=-1 -tb_json out.json"
+        "tune -tb_lmax 0 -tb_tune_parameter scale -tb_tune_target scattering_length=-1",
+        "-tb_json out.json",
     )
     assert run.code == 3 and "meets the target" in run.error
     assert cli.read("out.json")["scattering_length"] == pytest.approx(-1)
