@@ -1,5 +1,7 @@
 """Random problems of each kind. Forces have a range near 1 at ħ²/m = 1 until they get units."""
 
+import io
+from contextlib import redirect_stderr
 from dataclasses import dataclass
 
 import coarse_tables
@@ -212,7 +214,8 @@ def charged(rng, folder):
 
 
 def scattering(rng, folder):
-    keywords = random_trimers.collision(rng)
+    with redirect_stderr(io.StringIO()):
+        keywords = random_trimers.collision(rng)
     return Problem(str(keywords), keywords, twin=keywords)
 
 

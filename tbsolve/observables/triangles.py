@@ -1,5 +1,6 @@
 """Expectation values and distributions in the coordinate formulation."""
 
+from dataclasses import replace
 from math import pi
 from typing import Any
 
@@ -10,7 +11,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import gauss, gauss_panels
 from tbsolve.system.particles import Pair
 
-_ANGLES, _NOTHING = 120, 1e-16
+_ANGLES, _ACROSS, _NOTHING = 120, 64, 1e-16
 # The error of a value is this many of its change from the mesh before,
 _PER_CHANGE = 2.0
 # and this many of the energy's error over its distance from the threshold.
@@ -41,7 +42,11 @@ def pair_density(state: TriangleState, a: int, r: Array) -> Array:
 def angle_density(state: TriangleState, a: int, theta: Array) -> Array:
     """The probability per radian of the angle θ at slot a, from tan²(θ/2) = u_b u_c/(s u_a)."""
     axes = [state.mesh.axes[(a + n) % 3] for n in range(3)]
-    Psi = np.transpose(state.Psi, [(a + n) % 3 for n in (1, 2, 0)])
+    # A small angle needs more points across than a soft state's mesh has.
+    axes[1:] = (replace(axis, size=max(axis.size, _ACROSS)) for axis in axes[1:])
+    Psi = np.transpose(
+        state.on([axes[n - a].points for n in range(3)]), [(a + n) % 3 for n in (1, 2, 0)]
+    )
     u_b, u_c = axes[1].points[:, None], axes[2].points
     cell, r, density = axes[1].weights[:, None] * axes[2].weights, u_b + u_c, np.empty(len(theta))
     for n, angle in enumerate(theta):

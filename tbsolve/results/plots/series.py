@@ -28,9 +28,11 @@ def levels(results: Sequence[Result]) -> Figure:
         axis.set(yscale="log", ylabel=f"binding below the threshold [{unit}]")
         axis.invert_yaxis()
     else:
-        axis.axhline(threshold, color="grey", ls="--", lw=1, label="threshold")
+        axis.axhline(threshold, color="grey", ls="--", lw=1)
+        axis.annotate(
+            "threshold", (0.97, threshold), (0, -11), textcoords="offset points", ha="right"
+        )
         axis.set_ylabel(f"energy [{unit}]")
-        axis.legend(frameon=False, loc="lower right")
     for result, energy in zip(results, energies, strict=True):
         axis.plot([0.1, 0.5], [energy] * 2, "-" if result.converged else ":", color="C0", lw=1.2)
         if len(results) <= _MOST_CURVES:
@@ -65,13 +67,15 @@ def _curves(results: Sequence[Scattering]) -> dict[tuple[str, int, str], Array]:
 
 def _smooth(axis: Any, k: Array, x_of_k: float, y: Array, label: str) -> None:
     """Points, joined by a curve in k, in which phases are smooth. x is `x_of_k` · k²."""
-    from scipy.interpolate import CubicSpline
+    from scipy.interpolate import PchipInterpolator
 
     [dots] = axis.plot(x_of_k * k**2, y, "o", ms=3.5, label=label)
     k, first = np.unique(k, return_index=True)
     if len(k) > 1 and np.isfinite(y).all():
         fine = np.linspace(k[0], k[-1], 200)
-        axis.plot(x_of_k * fine**2, CubicSpline(k, y[first])(fine), lw=1.2, color=dots.get_color())
+        axis.plot(
+            x_of_k * fine**2, PchipInterpolator(k, y[first])(fine), lw=1.2, color=dots.get_color()
+        )
 
 
 def scattering(results: Sequence[Scattering]) -> dict[str, Figure]:
@@ -88,7 +92,7 @@ def scattering(results: Sequence[Scattering]) -> dict[str, Figure]:
     if s_waves := {key[0]: curve for key, curve in curves.items() if key[1] == 0}:
         figures["k-cot-delta"], [[axis]] = new_figure(title, 1, 1, (5.5, 4.2))
         for label, (_, k, _, inverse) in s_waves.items():
-            axis.plot(k**2, inverse, "o-", ms=3.5, lw=1.2, label=label)
+            _smooth(axis, k, 1, inverse, label)
         axis.set(xlabel=f"$k^2$ [{length}$^{{-2}}$]", ylabel=rf"$k \cot\delta$ [{length}$^{{-1}}$]")
         axis.legend(frameon=False)
     if first.J == "all":
