@@ -19,7 +19,8 @@ ENVIRONMENT = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_RO
 
 
 def launched(command, ranks):
-    return ["mpiexec", "-n", str(ranks), *command] if ranks else command
+    crowded = ["--oversubscribe", "--mca", "mpi_yield_when_idle", "1"] * (ranks > os.cpu_count())
+    return ["mpiexec", *crowded, "-n", str(ranks), *command] if ranks else command
 
 
 def _resident(pid):
@@ -67,6 +68,20 @@ def run_tbsolve(options, ranks=0):
             "seconds": seconds,
             "bytes": peak,
         }
+
+
+def script(name, ranks=0, *arguments):
+    """What a script of this folder prints as JSON."""
+    command = launched(
+        [sys.executable, str(Path(__file__).parent / name), *map(str, arguments)], ranks
+    )
+    return json.loads(
+        subprocess.run(command, check=True, stdout=subprocess.PIPE, env=ENVIRONMENT).stdout
+    )
+
+
+def computing(run):
+    return run["timings"]["setup"] + run["timings"]["solve"]
 
 
 def against_import(options, ranks=0, repeats=5):

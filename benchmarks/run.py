@@ -1,19 +1,17 @@
 """All speed and memory figures, as ratios within one run. Let nothing else run meanwhile.
 
-make bench                                        about 5 minutes
+make bench                                        about 15 minutes
 .venv/bin/python benchmarks/run.py startup        some parts; their names are in PARTS
 """
 
-import json
 import os
-import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
-from machine import ENVIRONMENT, against_import, launched, measure, run_tbsolve
+from machine import against_import, computing, measure, run_tbsolve, script
+from ranks import growth, many_ranks, planned_bytes, two_ranks
+from whole_runs import release, startup
 
-HERE = Path(__file__).parent
 # Converged energies, for the errors.
 EXACT = {"yama-23": -24.53856914, "mt-v": -7.73658977, "mt-v inf": -7.73660119}
 
@@ -49,34 +47,6 @@ SYSTEMS = {
 }
 
 
-def script(name, ranks=0, *arguments):
-    command = launched([sys.executable, str(HERE / name), *map(str, arguments)], ranks)
-    return json.loads(
-        subprocess.run(command, check=True, stdout=subprocess.PIPE, env=ENVIRONMENT).stdout
-    )
-
-
-def computing(run):
-    return run["timings"]["setup"] + run["timings"]["solve"]
-
-
-def startup():
-    """Whole processes against a bare import"""
-    for options, ranks, repeats in (
-        ("-tb_potential mt-v", 0, 9),
-        ("-tb_lmax inf", 0, 5),
-        ("-tb_potential lm2m2 -tb_rtol 1e-5", 2, 3),
-        ("-tb_potential lm2m2 -tb_rtol 1e-5 -tb_state 1", 2, 3),
-        ("-tb_observables all", 0, 3),
-        ("-tb_formulation 3d -tb_observables all -tb_transform direct", 0, 1),
-    ):
-        run = against_import(options, ranks, repeats)
-        print(
-            f"{options:60} {ranks or 1} rank(s) {run['seconds']:6.2f} s = "
-            f"{run['ratio']:5.2f} × import ({run['import']:.2f} s) {run['bytes'] / 1e6:6.0f} MB"
-        )
-
-
 def particles():
     """Other masses, statistics and J against a bare import"""
     for name, (options, exact) in SYSTEMS.items():
@@ -90,7 +60,7 @@ def particles():
 
 def compilation():
     """First runs, with an empty cache"""
-    for options in ("", "-tb_lmax inf", "doctor"):
+    for options in ("", "-tb_potential argon", "doctor"):
         with tempfile.TemporaryDirectory() as cache:
             command = [
                 "env",
@@ -101,7 +71,7 @@ def compilation():
                 *options.split(),
             ]
             cold, warm = measure(command)[0], measure(command)[0]
-        print(f"tbsolve {options:14} compiles for {cold - warm:.1f} s")
+        print(f"tbsolve {options:20} compiles for {cold - warm:.1f} s")
 
 
 def baseline():
@@ -152,23 +122,20 @@ def accuracy():
 
 
 def phases():
-    """One kernel application at Np = Nq = 256, Nx = 32, against this machine's limits"""
-    one, two = script("phases.py", 1), script("phases.py", 2)
-    print(f"DGEMM {one['dgemm'] / 1e9:.0f} Gflop/s, memory {one['bandwidth'] / 1e9:.0f} GB/s")
-    for name in ("2d", "3d"):
+    """One application, against this machine's limits"""
+    for name, size in (("2d", 256), ("3d", 256), ("av18", 96), ("coordinate", 160)):
+        one, two = script("phases.py", 1, size, name), script("phases.py", 2, size, name)
+        print(f"DGEMM {one['dgemm'] / 1e9:.0f} Gflop/s, memory {one['bandwidth'] / 1e9:.0f} GB/s")
         seconds = one[name]["seconds"]
         for phase, (flops, traffic) in one[name]["work"].items():
             bound, limit = max(
                 (flops / one["dgemm"], "DGEMM"), (traffic / one["bandwidth"], "memory")
             )
             print(
-                f"{name} {phase:9} {1e3 * seconds[phase]:6.1f} ms, "
+                f"{name} {phase:10} {1e3 * seconds[phase]:6.1f} ms, "
                 f"{bound / seconds[phase]:4.0%} of the {limit} bound"
             )
-        print(
-            f"{name} two ranks: {seconds['All'] / two[name]['seconds']['All']:.2f} times as fast, "
-            f"each with {two[name]['table'] / one[name]['table']:.0%} of the tables"
-        )
+        print(f"{name} two ranks: {seconds['All'] / two[name]['seconds']['All']:.2f} times as fast")
 
 
 def scaling():
@@ -183,22 +150,9 @@ def scaling():
         )
 
 
-def planned_bytes(size, ranks):
-    """What tbsolve expects one rank to need, tables included, and Python's own share not."""
-    from tbsolve.problem.dimers import Dimers
-    from tbsolve.problem.problem import make_problem
-    from tbsolve.problem.settings import Settings
-    from tbsolve.solver.assembly import bytes_per_rank
-    from tbsolve.solver.plan import Plan
-
-    problem = make_problem(Settings(np=size, nq=size, nx=32))
-    plan = Plan(problem, Dimers.of(problem))
-    return sum(bytes_per_rank(plan, plan.pinned_mesh(0.18), ranks, 1))
-
-
 def model():
     """The cost model of docs/performance.md, fitted at N = 256 and tried at other sizes"""
-    fit = script("phases.py", 1)
+    fit = script("phases.py", 1, 256, "2d")
     seconds = fit["2d"]["seconds"]
     per_point = (seconds["All"] - seconds["TwoBody"]) / (256 * 256 * 32)
     per_flop = seconds["TwoBody"] / (4 * 7 * 256**3)
@@ -216,7 +170,7 @@ def model():
         print(
             f"N = {size}, {ranks} rank(s): {1e3 * measured:.0f} ms, "
             f"model {1e3 * predicted(size, ranks)[0]:.0f} ms; {peak / 1e9:.2f} GB per rank, "
-            f"model {(idle + planned_bytes(size, ranks)) / 1e9:.2f} GB"
+            f"model {(idle + planned_bytes(size, size, 32, ranks)) / 1e9:.2f} GB"
         )
     print("model only, N = 2048, with 2 µs per message and 1 GB/s per rank:")
     for ranks in (1, 4, 16, 64, 256, 1024):
@@ -224,13 +178,26 @@ def model():
         network = 2e-6 * (ranks - 1) + sent / 1e9
         print(
             f"{ranks:5} ranks: {1e3 * compute:7.1f} ms + {1e3 * network:5.1f} ms "
-            f"for {sent / 1e6:6.1f} MB sent, {(idle + planned_bytes(2048, ranks)) / 1e9:5.1f} GB"
+            f"for {sent / 1e6:6.1f} MB sent, {(idle + planned_bytes(2048, 2048, 32, ranks)) / 1e9:5.1f} GB"
         )
 
 
 PARTS = {
     part.__name__: part
-    for part in (startup, particles, compilation, baseline, accuracy, phases, scaling, model)
+    for part in (
+        startup,
+        release,
+        particles,
+        compilation,
+        baseline,
+        accuracy,
+        phases,
+        scaling,
+        model,
+        two_ranks,
+        many_ranks,
+        growth,
+    )
 }
 
 if __name__ == "__main__":

@@ -60,10 +60,13 @@ def run(runner: "Runner", settings: "Settings") -> None:
             "cache": cache_folder() or "none is writable, so every run compiles",
         },
     )
-    # Both interpolating formulations, with observables: this compiles every kernel.
+    # All formulations but 1D, with observables: this compiles every kernel.
     tiny = replace(settings, lmax=2, rtol=1e-4)
     first = runner.solve(replace(tiny, observables="momentum"))
     second = runner.solve(replace(tiny, formulation="3d"))
+    third = runner.solve(replace(tiny, formulation="coordinate"))
+    if abs(third.E3 - first.E3) > 2 * (first.lmax_error or 0):
+        raise TbsolveError(f"the test solves disagree: {first.E3} in 2D, {third.E3} on triangles")
     if abs(first.E3 - second.E3) > 2 * tiny.rtol * -first.E3:
         raise TbsolveError(f"the test solves disagree: {first.E3} in 2D and {second.E3} in 3D")
     _show(runner.console, {"test solve": f"ok, E3 = {first.E3:.3f} MeV in 2D and in 3D"})

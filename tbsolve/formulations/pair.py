@@ -76,6 +76,9 @@ class MatrixPair:
         other.spans = list(basis.spans.values())
         return other
 
+    def levels_below(self, energy: float) -> int:
+        return sum(int(np.count_nonzero(mu * (energy + self.shift) > 1)) for mu in self.mu)
+
     def lowest(self, block: int) -> tuple[float, Array]:
         """A block's lowest level, and its V φ as [wave, p]."""
         energy = lowest_level(self.mu[block], self.shift)

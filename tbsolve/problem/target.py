@@ -25,6 +25,8 @@ class Target:
     next_threshold: float
     opening: str
     """What opens there."""
+    doubt: float
+    """The error of the gap to it."""
     size: float
 
     @classmethod
@@ -39,21 +41,33 @@ class Target:
                     "which scatter cannot take; -tb_coulomb none leaves it out"
                 )
         dimer = dimers.of_pair[pair]
-        E2, others = pair.jacobi.pair * dimer.threshold, [(0.0, "breakup into three particles")]
-        for own in dimers.of_pair:
-            interaction = problem.force(own).interaction
-            levels = bound_levels(interaction, problem.blocks(own), dimers.of_pair[own])
-            for n, (energy, block) in enumerate(levels):
-                if n or own != pair:
-                    what = f"a {own.name} dimer with l = {block.ls[0]}"
-                    others.append((own.jacobi.pair * energy, what))
-        threshold, opening = min(others)
-        if threshold - E2 < _DEGENERATE * -E2:
+        E2, others = (
+            pair.jacobi.pair * dimer.threshold,
+            [(0.0, "breakup into three particles", 0.0)],
+        )
+        for own, lowest in dimers.of_pair.items():
+            levels = bound_levels(problem.force(own).interaction, problem.blocks(own), lowest)
+            # Their mesh is less accurate than the pair's lowest level is known.
+            miss = lowest.threshold - levels[0][0] if levels else 0.0
+            for n, (energy, block) in list(enumerate(levels))[own == pair :]:
+                doubt = lowest.errors[0] + 2 * abs(miss) * (n > 0)
+                what = f"a {own.name} dimer with l = {block.ls[0]}"
+                others.append((own.jacobi.pair * (energy + miss), what, own.jacobi.pair * doubt))
+        threshold, opening, doubt = min(others)
+        if threshold - E2 < _DEGENERATE * -E2 + doubt:
             raise InputError(
                 f"the next threshold is at energy 0: {opening} is as deep as the target"
             )
         size = max(1 / sqrt(-dimer.threshold), 1 / problem.force(pair).interaction.momentum)
-        return cls(pair, dimer.block, E2, threshold, opening, size)
+        return cls(
+            pair,
+            dimer.block,
+            E2,
+            threshold,
+            opening,
+            doubt + pair.jacobi.pair * dimer.errors[0],
+            size,
+        )
 
     def open_channels(self, basis: Basis, energy: float) -> list[slice]:
         """Each holds the dimer's waves, with one λ and I. At energy 0, λ is 0."""

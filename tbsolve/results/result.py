@@ -67,7 +67,7 @@ class Result:
     momentum: dict[str, Any] | None = None
     coordinate: dict[str, Any] | None = None
     tuned: dict[str, float] | None = None
-    tuned_error: dict[str, float] | None = None
+    tuned_error: dict[str, float | None] | None = None
     curves: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
 
     def __repr__(self) -> str:

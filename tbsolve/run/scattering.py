@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import count
-from math import degrees, pi, sqrt
+from math import degrees, pi, radians, sqrt
 from time import perf_counter
 from typing import Any
 
@@ -25,10 +25,22 @@ from tbsolve.solver.truncation import widened
 from tbsolve.system.asymptotic import Asymptotic, channel_spin_basis
 from tbsolve.system.channels import Channel, waves
 
-_DEFAULT_RTOL = 1e-6
+DEFAULT_RTOL = 1e-6
 _ANGLES = 181
-# The next threshold is known to this share of the dimer's energy.
-_THRESHOLD_ERROR = 1e-9
+# What the higher J add is taken as at least this share of what the last but one added.
+_MEMORY = 0.02
+# The keys that a sum over J takes from its first wave.
+_SHARED = (
+    "units",
+    "potential",
+    "particles",
+    "hbar2m",
+    "E2",
+    "dimer",
+    "options",
+    "versions",
+    "ranks",
+)
 
 
 def settings_of(settings: Settings) -> Settings:
@@ -36,7 +48,7 @@ def settings_of(settings: Settings) -> Settings:
     for option, only in (("formulation", "2d"), ("kernel", "t"), ("observables", "none")):
         if settings.value(option) not in (None, only):
             raise InputError(f"scattering needs -tb_{option} {only}")
-    rtol = settings.rtol if "rtol" in settings.given else _DEFAULT_RTOL
+    rtol = settings.rtol if "rtol" in settings.given else DEFAULT_RTOL
     return replace(settings, formulation="2d", checkpoint=None).with_value("rtol", rtol)
 
 
@@ -61,7 +73,7 @@ class Collisions:
     def check(self, energy: float, symmetry: Symmetry | None) -> None:
         target, unit = self.target, self.problem.system.energy_unit
         highest = target.next_threshold - target.E2
-        if not 0 <= energy / unit < highest + _THRESHOLD_ERROR * target.E2:
+        if not 0 <= energy / unit < highest - target.doubt:
             raise InputError(
                 f"-tb_energies {energy:g}: must be at least 0 and below the next threshold, "
                 f"{self.problem.with_unit(highest, '.8g')} above the dimer, where "
@@ -127,7 +139,7 @@ class Collisions:
         return round((2 * target.pair.spectator.spin + 1) * sum(2 * j + 1 for j in dimers))
 
     def all_waves(self, energy: float) -> Scattering:
-        """J rises until each of the last two adds less than rtol to the cross section."""
+        """J rises until it adds less than rtol to the cross section."""
         found: list[tuple[Scattering, Wave]] = []
         states, rtol, parts = self._spin_states(), self.problem.settings.rtol, []
         spins = [particle.spin for particle in self.problem.system.particles]
@@ -141,10 +153,9 @@ class Collisions:
             ]
             found += own
             parts.append(sum(wave.cross_section(one.k, states) for one, wave in own))
-            rest = parts[-1] if energy else 0.0
-            done = largest + bool(energy) <= J and rest <= rtol * sum(parts) >= rtol * sum(
-                parts[-2:]
-            ) * 1e3 * bool(energy)
+            # A phase may pass through 0 at one J, so the one before has a say.
+            rest = max(parts[-1], _MEMORY * sum(parts[-2:-1])) if energy else 0.0
+            done = largest + bool(energy) <= J and rest <= rtol * sum(parts)
             if done or J + 1 > HIGHEST_J:
                 break
         return _summed(found, states, rest, None if done else f"the sum does not end by J = {J:g}")
@@ -180,13 +191,17 @@ def _summed(
     first, theta = results[0], np.linspace(0, pi, _ANGLES)
     k, total = first.k, sum(wave.cross_section(first.k, states) for wave in parts)
 
+    def of_amplitude(one: Scattering, key: str) -> float:
+        error = one[key] or 0.0
+        return sqrt(len(one.channels)) * (radians(error) / k if k else error)
+
     def effect(key: str) -> float | None:
         """Of each wave's error on the cross section."""
         if any(one[key] is None for one in results):
             return None
         change = 0.0
         for one, wave in found:
-            error = sqrt(len(wave.channels)) * (np.radians(one[key]) / k if k else one[key])
+            error = of_amplitude(one, key)
             size = float(np.linalg.norm(wave.amplitudes(k)))
             change += 4 * pi * (2 * wave.J + 1) / states * error * (2 * size + error)
         return float(change)
@@ -195,18 +210,8 @@ def _summed(
     failure = next((one.message for one in results if one.message), failure)
     values = differential(parts, k, states, theta)
     # The waves that are left out add to the amplitude, and so by the root of their share.
-    change = sqrt((2 * parts[-1].J + 1) * rest / (4 * pi)) + (error or 0) / sqrt(total or 1)
-    shared = (
-        "units",
-        "potential",
-        "particles",
-        "hbar2m",
-        "E2",
-        "dimer",
-        "options",
-        "versions",
-        "ranks",
-    )
+    change = sqrt((2 * parts[-1].J + 1) * rest / (4 * pi))
+    change += sum((2 * wave.J + 1) * of_amplitude(one, "error_estimate") for one, wave in found)
     return Scattering(
         energy=first.energy,
         k=k,
@@ -221,7 +226,7 @@ def _summed(
             "values": values.tolist(),
             "errors": (change * (2 * np.sqrt(values) + change)).tolist(),
         },
-        **{key: first[key] for key in shared},
+        **{key: first[key] for key in _SHARED},
         waves=results,
     )
 

@@ -41,6 +41,12 @@ class Hunt:
     """f is an angle, and a change by more than this may be its wrapping around."""
 
 
+def _usable(sample: Sample) -> Sample:
+    if isnan(sample.f):
+        raise NotConverged("close to the target, a solve failed or the option could not be used")
+    return sample
+
+
 def _secant(a: Sample, b: Sample) -> float:
     return a.x - a.f * (b.x - a.x) / (b.f - a.f)
 
@@ -54,6 +60,8 @@ def _root_between(
         if abs(a.f - b.f) <= jump:
             return a, b
         middle = f((a.x + b.x) / 2)
+        if isnan(middle.f):
+            break
         a, b = (middle, b) if middle.f * a.f > 0 else (a, middle)
     return None
 
@@ -100,7 +108,7 @@ def narrowed(f: Callable[[float], Sample], a: Sample, b: Sample) -> tuple[Sample
             break
         # A cut near an end says little, and a flat stretch would hold the secant there.
         share = min(max(a.f / (a.f - b.f), 0.1), 0.9) if cut % 3 < 2 else 0.5
-        new = f(a.x + share * (b.x - a.x))
+        new = _usable(f(a.x + share * (b.x - a.x)))
         straight = abs(new.f - a.f - share * (b.f - a.f)) < _LINEAR * share * (1 - share) * 4 * abs(
             b.f - a.f
         )
@@ -113,17 +121,15 @@ def narrowed(f: Callable[[float], Sample], a: Sample, b: Sample) -> tuple[Sample
 def root(team: Team, f: Callable[[float], Sample], a: Sample, b: Sample) -> tuple[Sample, float]:
     """The sample at the root, and the error of its x. f may be more accurate than a and b are."""
     start, width = _secant(a, b), abs(b.x - a.x)
-    samples, slope = [f(start)], (b.f - a.f) / (b.x - a.x)
+    samples, slope = [_usable(f(start))], (b.f - a.f) / (b.x - a.x)
     scale = abs(slope) * width
 
     def evaluate(step: float) -> tuple[float, float]:
         nonlocal slope
         x = start + width * max(-1, min(1, step))
         if x != samples[-1].x:
-            samples.append(f(x))
+            samples.append(_usable(f(x)))
             before, last = samples[-2:]
-            if isnan(last.f):
-                raise NotConverged("the root finder left the range in which the option can be used")
             if abs(last.f - before.f) > _CLEAR * (last.error + before.error):
                 slope = (last.f - before.f) / (last.x - before.x)
         # Within its error, a value is as good as 0.

@@ -24,9 +24,9 @@ _GHOSTLY, _GHOST_PARTNERS = 1e-2, 2
 _DEGENERATE = 1e-8
 # An excited state is counted from the top, so a warm start holds this much of all the others.
 _ADMIXTURE = 0.1
-# A vector is followed over relative changes up to the first, an excited state's place in the order
-# is kept up to the second, and the result has at least this overlap with the start.
-_NEARBY, _KEEPS_RANK, _SAME_VECTOR = 1e-2, 1e-4, 0.999
+# A state is followed over relative changes up to the first, and without being counted anew up to
+# the second. The result has at least this overlap with the start.
+_NEARBY, _KEEPS_RANK, _SAME_VECTOR = 1e-2, 3e-4, 0.999
 # Following gains this factor in the residual at most.
 _FOLLOWS_TO = 1e-2
 # Where spins or masses allow states of several symmetries, l + λ of the trial function goes
@@ -139,7 +139,7 @@ class Branch:
             return None
         self.operators.set_energy(energy)
         found = self._follow(self.shell.unit(self.operators.vector_of(self._warm)), tolerance)
-        if found is None or abs(found.eta - 1) > (_KEEPS_RANK if self.state else _NEARBY):
+        if found is None or abs(found.eta - 1) > _KEEPS_RANK:
             self.vector = None
             return None
         self.rank, self.states = self.state, self.state + (found.eta > 1)
@@ -156,7 +156,11 @@ class Branch:
                 eta=last.eta + last.slope * change, residual=last.residual + step
             )
             return self._last
-        near = self._may_follow and step < _NEARBY and tolerance > _FOLLOWS_TO * last.residual
+        near = (
+            self._may_follow
+            and step < (_KEEPS_RANK if self.state else _NEARBY)
+            and tolerance > _FOLLOWS_TO * last.residual
+        )
         found = self._follow(self.vector, tolerance) if near else None
         return found or self._solve(energy, tolerance, follow=True)
 

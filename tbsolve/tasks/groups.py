@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, TypeVar
 
-from tbsolve.errors import InputError
+from tbsolve.errors import InputError, TbsolveError
 from tbsolve.problem.settings import Settings
 from tbsolve.run.runner import Runner
 from tbsolve.runtime.parallel import Team
@@ -28,11 +29,18 @@ def shared(
     team: Team, groups: int, points: Sequence[Any], solve: Callable[[Any], T]
 ) -> Iterator[T]:
     """The answers in order, on all of the team's ranks. In each round a group takes one point."""
+    if groups == 1:
+        yield from map(solve, points)
+        return
     group = team.rank * groups // team.size
     speaks = team.rank == 0 or (team.rank - 1) * groups // team.size != group
     for first in range(0, len(points), groups):
-        with team.agreeing():
+        own: list[T | TbsolveError]
+        try:
             own = [solve(point) for point in points[first + group : first + group + 1]]
-        if groups > 1:
-            own = [answer for answers in team.gather(own * speaks) for answer in answers]
-        yield from own
+        except TbsolveError as error:
+            own = [error]
+        for answer in chain.from_iterable(team.gather(own * speaks)):
+            if isinstance(answer, TbsolveError):
+                raise answer
+            yield answer

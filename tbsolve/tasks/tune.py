@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from math import atan, exp, inf, isnan, log, nan, pi, sqrt
+from typing import Any
 
 from tbsolve.errors import InputError, NoBoundState, NotConverged
 from tbsolve.inputs.quantum import Mass
@@ -56,6 +57,10 @@ class _Objective:
         self.is_positive, self.unit = self.parameter.kind in POSITIVE, ""
         self.start = self._start()
         self.tried: list[float] = []
+        self.failure: str | None = None
+        """Why some solve gave no value."""
+        self.shortfall: str | None = None
+        """Why the last particle-dimer length lacked its accuracy."""
         self._last: Result | None = None
         self._size = 1.0
         """Lengths are measured against it."""
@@ -100,6 +105,8 @@ class _Objective:
         self.runner.console.progress(f"{self.parameter.name} = {self.value(x):.10g}")
         try:
             value, error = self._measure(settings)
+        except NotConverged as failure:
+            self.failure, value, error = str(failure), nan, nan
         except InputError:
             if not self.tried:
                 raise
@@ -130,7 +137,8 @@ class _Objective:
                     runner.job(scattering.settings_of(settings), binding=False)
                 )
                 self._size = size
-                return found.particle_dimer_length, found.error_estimate or 0.0
+                self.shortfall = found.message
+                return found.particle_dimer_length, found.error_estimate or settings.rtol * size
             return nan, nan
         job = runner.job(settings, binding=False)
         pair = self._pair(job.problem) or job.dimers.lowest
@@ -148,7 +156,7 @@ class _Objective:
     def _trimer(self, runner: Runner, settings: Settings) -> tuple[float, float]:
         try:
             result, failure = runner.best_effort(settings, self._last)
-        except (NoBoundState, NotConverged) as error:
+        except NoBoundState as error:
             return error.facts.get("E2") or 0.0, 0.0
         self._last = self._last if failure else result
         return result.E3, result.error_estimate or settings.rtol * -result.E3
@@ -165,20 +173,34 @@ def run(runner: Runner, settings: Settings, show: bool = False) -> Result:
         return f(x, _ROUGH_RTOL)
 
     ends = bracket(rough, f.start, f.hunt())
+    if ends is None and f.failure:
+        raise NotConverged(
+            f"the target was not found, and some values of {name} failed: {f.failure}"
+        )
     if ends is None:
         raise NoBoundState(
             f"no value of {name} from {min(f.tried):.6g} to {max(f.tried):.6g} gives "
             f"{settings.tune_target}"
         )
-    best, error = root(runner.team, f, *narrowed(rough, *ends))
+    best, blur = root(runner.team, f, *narrowed(rough, *ends))
     value = f.value(best.x)
-    tuned = {"tuned": {name: value}, "tuned_error": {name: error * (value if f.is_positive else 1)}}
+    # A pinned mesh has no estimate.
+    known = f.key in _TWO_BODY or not settings.pinned
+    error = blur * (value if f.is_positive else 1) if known else None
+    tuned: dict[str, Any] = {"tuned": {name: value}, "tuned_error": {name: error}}
     try:
         result, failure = runner.best_effort(f.settings_at(best.x, settings))
     except (NoBoundState, NotConverged) as missing:
         record = {"E3": None, **missing.facts, **tuned}
         runner.write_records(settings, record)
-        found = with_error(value, tuned["tuned_error"][name])
+        found = with_error(value, error)
         raise type(missing)(f"{name} = {found} meets the target, but there {missing}") from None
     result.tuned, result.tuned_error = tuned.values()
+    # At its pole, a length is known only by its inverse.
+    if f.shortfall and not failure and best.error > max(settings.rtol, scattering.DEFAULT_RTOL):
+        result.converged, failure = (
+            False,
+            NotConverged(f"the target did not converge: {f.shortfall}"),
+        )
+        failure.result = result
     return runner.deliver(settings, result, failure, show)

@@ -225,3 +225,13 @@ def test_eigenphases_and_mixing_angles_rebuild_k(seed, size):
             [np.sin(angle), np.cos(angle)],
         ]
     assert U @ np.diag(np.tan(phases)) @ U.T == pytest.approx(K, abs=1e-9)
+
+
+def test_a_hard_cores_slow_modes_do_not_hide_behind_a_small_residual():
+    loose, tight = (at(0, "lm2m2", lmax=4, rtol=rtol) for rtol in (1e-3, 1e-6))
+    assert abs(loose.particle_dimer_length - tight.particle_dimer_length) < loose.error_estimate
+
+
+def test_dimers_of_equal_depth_are_noticed_for_a_rough_force():
+    with pytest.raises(tbsolve.InputError, match="as deep as the target"):
+        at(0, lambda r: -40.0 * (r < 2), particles="A,B,C", hbar2m=41.47, lmax=0)

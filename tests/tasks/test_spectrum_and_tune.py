@@ -109,3 +109,19 @@ def test_a_two_body_target_without_a_trimer_still_gives_its_value(cli):
 def test_tune_refuses(parameter, target, words):
     with pytest.raises(tbsolve.InputError, match=words):
         tbsolve.tune(tune_parameter=parameter, tune_target=target)
+
+
+def test_both_formulations_count_a_degenerate_level_once():
+    keywords = {"potential": "volkov", "scale": 6, "particles": "A,B,C", "states": 3, "rtol": 1e-3}
+    waves, triangles = (
+        tbsolve.spectrum(**keywords, lmax=5),
+        tbsolve.spectrum(**keywords, formulation="coordinate"),
+    )
+    assert [one.E3 for one in triangles] == pytest.approx([one.E3 for one in waves], rel=3e-3)
+
+
+def test_a_pinned_mesh_gives_the_tuned_value_no_error():
+    result = tbsolve.tune(
+        "yama-23", lmax=0, np=30, tune_parameter="scale", tune_target="particle_dimer_length=20"
+    )
+    assert result.tuned_error == {"scale": None}

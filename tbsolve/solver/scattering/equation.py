@@ -33,6 +33,10 @@ _AT_REST = 1e-9
 _SECOND_ORDER = 100.0
 
 
+class OtherPoles(NotConverged):
+    """A fault of one coarse mesh, which the next one may lack."""
+
+
 class Answer(NamedTuple):
     lengths: Array
     """π μ M over the open channels, which is -tan δ/q0."""
@@ -77,10 +81,15 @@ class Equation:
         self._component = [basis.pair for basis in mesh.bases].index(target.pair)
         pair, basis = operators.pairs[self._component], mesh.bases[self._component]
         assert isinstance(pair, MatrixPair)
+        if target.block not in basis.spans:
+            raise OtherPoles("more waves change the dimer")
         # The pole of t is where this mesh has the dimer.
         E2, self._source = pair.lowest(list(basis.spans).index(target.block))
-        if E2 + energy >= 0:
-            raise NotConverged("the mesh is too coarse to hold the dimer below this energy")
+        poles = sum(
+            own.levels_below(E2 + energy) for own in operators.pairs if isinstance(own, MatrixPair)
+        )
+        if E2 + energy >= 0 or poles > 1:
+            raise OtherPoles("on this mesh the energy lies above the next threshold")
         operators.set_energy(E2 + energy)
         self._open = target.open_channels(basis, energy)
 

@@ -15,7 +15,7 @@ from tbsolve.solver.assembly import Assembler
 from tbsolve.solver.cost import Forecast
 from tbsolve.solver.judge import error_of_last
 from tbsolve.solver.plan import LAST_LEVEL
-from tbsolve.solver.scattering.equation import Answer, Equation
+from tbsolve.solver.scattering.equation import Answer, Equation, OtherPoles
 from tbsolve.solver.truncation import coarse_level, with_bases
 
 # The error is the relative residual squared, over the distance of K's eigenvalues from 1. A hard
@@ -28,7 +28,7 @@ _SHARED = 3.0
 # The tail of a force acts on the projectile at any distance, so each level follows it this much
 # further, as a factor of the energy that it is compared with.
 _TAIL_GROWTH = 2.0
-_LARGEST_CHANGE = 0.1
+_ROUGH_RTOL = 1e-2
 
 
 class Outcome(NamedTuple):
@@ -101,30 +101,43 @@ class Ladder:
     def solve(self) -> Outcome:
         settings = self.problem.settings
         if settings.pinned:
-            mesh = self.plan.pinned_mesh(self.design)
-            self.assembler.check_memory(mesh, InputError)
-            return self._judged(self._solve_on(self.assembler, mesh, None, self.rtol), None)
-        outcome = self._climb()
-        if settings.pmax or settings.qmax:
-            level = outcome.answer.mesh.level
-            mesh = self.plan.mesh(level, self._design(level), pinned_cutoffs=True)
-            answer = self._solve_on(self.assembler, mesh, outcome.answer, self.rtol)
-            error = (outcome.error or np.inf) + self._change(answer.lengths, outcome.answer.lengths)
-            return self._judged(answer, error)
-        return outcome
+            return self._pinned()
+        if not (settings.pmax or settings.qmax):
+            return self._climb(self.rtol)
+        free = self._climb(self.rtol / 2)
+        if free.error is None or free.failure:
+            return free
+        level = free.answer.mesh.level
+        mesh = self.plan.mesh(level, self._design(level), pinned_cutoffs=True)
+        answer = self._solve_on(self.assembler, mesh, free.answer, self.rtol)
+        return self._judged(answer, free.error + self._change(answer.lengths, free.answer.lengths))
+
+    def _pinned(self) -> Outcome:
+        """A rough automatic solve starts it warm, and shows a gross error."""
+        mesh = self.plan.pinned_mesh(self.design)
+        self.assembler.check_memory(mesh, InputError)
+        rough = self._climb(_ROUGH_RTOL).answer
+        answer = self._solve_on(self.assembler, mesh, rough, self.rtol)
+        if self._change(answer.lengths, rough.lengths) > 2 * _ROUGH_RTOL * self._scale(
+            rough.lengths
+        ):
+            self.assembler.console.warn("the pinned mesh is too coarse")
+        return self._judged(answer, None)
 
     def _judged(self, answer: Answer, error: float | None) -> Outcome:
         allowed = self.rtol * self._scale(answer.lengths)
         if answer.solver_error > allowed:
             return Outcome(answer, error, "the -ksp_ tolerances prevent -tb_rtol")
         return Outcome(
-            answer, error, "the mesh does not reach -tb_rtol" if error and error > allowed else None
+            answer,
+            error,
+            "the pinned cutoff is too low for -tb_rtol" if error and error > allowed else None,
         )
 
-    def _climb(self) -> Outcome:
+    def _climb(self, wanted: float) -> Outcome:
         values: list[Array] = []
         last: Answer | None = None
-        error, rtol, failure = None, self.rtol, "the finest mesh does not reach -tb_rtol"
+        error, rtol, failure = None, wanted, "the finest mesh does not reach -tb_rtol"
         for level in range(int(self.problem.hard_core), LAST_LEVEL + 1):
             self.forecast.begin_level(len(values))
             try:
@@ -132,17 +145,17 @@ class Ladder:
                     self.assembler, self.plan.mesh(level, self._design(level)), last, rtol
                 )
             except NotConverged as stop:
-                if "too coarse" in str(stop) and level < LAST_LEVEL:
+                if isinstance(stop, OtherPoles) and level < LAST_LEVEL:
                     continue
                 if last is None:
                     raise
                 return Outcome(last, error, str(stop))
             values.append(last.lengths)
-            error, allowed = self._estimate(values, last), self.rtol * self._scale(last.lengths)
+            error, allowed = self._estimate(values, last), wanted * self._scale(last.lengths)
             if error is not None and error <= allowed:
                 return Outcome(last, error)
             if last.solver_error > allowed / 10:
-                if rtol < self.rtol * 1e-6 and last.solver_error > allowed:
+                if rtol < wanted * 1e-6 and last.solver_error > allowed:
                     return Outcome(
                         last, error, "the -ksp_ tolerances, or rounding, prevent -tb_rtol"
                     )

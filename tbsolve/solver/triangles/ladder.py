@@ -6,6 +6,7 @@ threshold by more than its error, and is absent only if its level behaves as a f
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import takewhile
 from math import sqrt
 from typing import NamedTuple
 
@@ -91,13 +92,16 @@ class Ladder:
         except NotConverged as error:
             wide = self.progress.design * _WIDE**2 < self.plan.energy_scale or self.progress.box
             failure = str(error) + f"; {_ADVICE}" * bool(wide and str(error) != _ADVICE)
+            if self.settings.np:
+                raise NotConverged(failure) from None
             self.doubt = None if self._complete() else failure
-        return [
-            Outcome(level.state, self._before(n), error, None if met else failure)
-            for n, level in enumerate(self._bound())
-            for error, met in [self._judged(n, self.settings.rtol)]
-            if met or self._is_clear(n)
-        ]
+        bound, outcomes = self._bound(), []
+        for n in takewhile(self._is_clear, range(len(bound))):
+            estimate, met = self._judged(n, self.settings.rtol)
+            outcomes.append(
+                Outcome(bound[n].state, self._before(n), estimate, None if met else failure)
+            )
+        return outcomes
 
     def _allowed(self) -> list[Level]:
         return [level for level in self.progress.found if level.allowed][: self.wanted.stop]

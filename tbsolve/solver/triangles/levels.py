@@ -1,5 +1,6 @@
 """The lowest levels of H on one mesh, over all the symmetries that the spins allow."""
 
+from itertools import pairwise
 from math import factorial, prod
 from time import perf_counter
 from typing import NamedTuple
@@ -16,12 +17,13 @@ from tbsolve.solver.petsc import logged
 from tbsolve.solver.shell import Shell, Tally
 from tbsolve.solver.triangles.eigen import lowest
 from tbsolve.solver.triangles.plan import Plan
-from tbsolve.system.sectors import sectors
+from tbsolve.system.sectors import Sector, sectors
 
 # Numbers per kept point: of the operator, and of the eigensolver for each level that it seeks.
 _PER_POINT, _PER_LEVEL = 70, 8
 # The preconditioner takes V - E to be at least this share of the distance to the threshold.
 _LEAST_EXCESS = 0.3
+_DEGENERATE = 1e-10
 
 
 class Level(NamedTuple):
@@ -30,11 +32,16 @@ class Level(NamedTuple):
     residual: float
     """|Hx - Ex|"""
     allowed: bool = True
-    """False for a symmetry that the mesh lets in, and the spins do not."""
+    """False for a symmetry that the mesh lets in, and the spins do not; and for a repeat."""
 
     @property
     def energy(self) -> float:
         return self.state.energy
+
+
+def bytes_per_rank(points: int, sector: Sector, count: int, ranks: int) -> float:
+    kept = points / factorial(sector.alike) / ranks
+    return 8 * (kept * (_PER_POINT + _PER_LEVEL * count) + 3 * count * points)
 
 
 def _trial(H: Hamiltonian, n: int) -> Array:
@@ -42,6 +49,19 @@ def _trial(H: Hamiltonian, n: int) -> Array:
     x = H.points / np.array(H.mesh.sizes)[:, None]
     waves = np.sqrt(n) * (3 + 3 * np.cos(n * np.array([2.4, 3.7, 5.1]) + 1))
     return H.root * np.prod(np.cos(waves[:, None] * x + n) * np.exp(-5 * x), axis=0)
+
+
+def _distinct(levels: list[Level], distance: float) -> list[Level]:
+    """Ascending. If the three particles differ only in name, levels come in pairs: one counts."""
+    levels, mesh = sorted(levels, key=lambda level: level.energy), levels[0].state.mesh
+    if len(mesh.system.pairs) > 1 and len(set(mesh.axes)) == 1:
+        for n, (below, level) in enumerate(pairwise(levels), 1):
+            blur = (
+                _DEGENERATE * abs(level.energy) + (below.residual + level.residual) ** 2 / distance
+            )
+            if level.energy - below.energy < blur:
+                levels[n] = level._replace(allowed=not levels[n - 1].allowed and level.allowed)
+    return levels
 
 
 class Levels:
@@ -53,9 +73,7 @@ class Levels:
     def check_memory(
         self, mesh: Triangles, count: int, error: type[Exception] = NotConverged
     ) -> None:
-        points = prod(mesh.sizes)
-        kept = points / factorial(self.sectors[0].alike) / self.team.size
-        needed = 8 * (kept * (_PER_POINT + _PER_LEVEL * count) + 3 * count * points)
+        needed = bytes_per_rank(prod(mesh.sizes), self.sectors[0], count, self.team.size)
         if needed > self.memory:
             raise error(
                 f"the mesh of {mesh} needs {needed / 1e9:.3g} GB of memory per rank, but "
@@ -73,7 +91,7 @@ class Levels:
             ceiling = min([self.plan.threshold, *energies[count - 1 :]])
             own = [level for level in warm if level.sector == n]
             found += self._of_sector(mesh, n, count, ceiling, own, distance, residual)
-            found.sort(key=lambda level: level.energy)
+            found = _distinct(found, distance)
             if count == 1 and sector.sign > 0:  # no state is lower than one without nodes
                 break
         return found
@@ -100,10 +118,7 @@ class Levels:
                 # One more than is sought lets in a level that the warm vectors lack.
                 trials = [_trial(H, n) / diagonal for n in range(len(vectors), sought + 1)]
                 vectors = lowest(shell, diagonal, [*vectors, *trials], sought, residual)
-                found = sorted(
-                    (self._level(shell, H, x, sector) for x in vectors),
-                    key=lambda level: level.energy,
-                )
+                found = _distinct([self._level(shell, H, x, sector) for x in vectors], distance)
                 allowed = [n for n, level in enumerate(found) if level.allowed]
                 for number, n in enumerate(allowed, 1):
                     if number == count or found[n].energy > ceiling:

@@ -149,8 +149,9 @@ class Plan:
 
     def _top(self, a: int, level: int, distance: float) -> float:
         u = self.reach * np.geomspace(1e-2, 1e7, 1200)
-        barrier = np.maximum(self._barrier(a, distance, u), 0)
-        barrier[: np.flatnonzero(barrier == 0).max(initial=0)] = 0
+        barrier = self._barrier(a, distance, u)
+        # The state decays beyond the well's bottom, and where its energy no longer suffices.
+        barrier[: max(barrier.argmin(), np.flatnonzero(barrier <= 0).max(initial=-1) + 1)] = 0
         depth = np.cumsum(np.sqrt(barrier / self.spectator(a)) * np.gradient(u))
         return float(np.interp(_DEPTH + _DEPTH_GROWTH * level, depth, u))
 

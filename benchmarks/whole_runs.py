@@ -1,0 +1,72 @@
+"""Whole processes against a bare import, and against the first release."""
+
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+
+from machine import BARE_IMPORT, against_import, measure
+
+RELEASE = "a54e58c"
+ROOT = Path(__file__).parent.parent
+H_MINUS = (
+    "-tb_potential none -tb_units hartree,bohr -tb_particles e,e,Z -tb_particle_Z_mass inf "
+    "-tb_particle_Z_charge 1 -tb_rtol 1e-9"
+)
+RUNS = {
+    "MT-V": "",
+    "MT-V, all waves, 1e-9": "-tb_formulation coordinate -tb_rtol 1e-9",
+    "MT-V with observables": "-tb_observables all",
+    "LM2M2": "-tb_potential lm2m2",
+    "LM2M2, excited": "-tb_potential lm2m2 -tb_state 1",
+    "AV18 triton": "-tb_potential av18",
+    "Cs-Cs-Li": f"-options_file {ROOT}/options/cs-cs-li.opts",
+    "Ar3, three states": "spectrum -tb_potential argon -tb_states 3",
+    "Ne3, three states": "spectrum -tb_potential neon -tb_states 3",
+    "H-, 1e-9": H_MINUS,
+    "n-d, two energies": "scatter -tb_potential mt-i-iii -tb_energies 0,1",
+    "AV18 doublet length, jmax 2": "scatter -tb_potential av18 -tb_jmax 2",
+    "LM2M2 length, 1e-4": "scatter -tb_potential lm2m2 -tb_rtol 1e-4",
+}
+# What the release needs to be told for the same problem.
+RELEASED = {name: RUNS[name] for name in ("MT-V", "LM2M2", "LM2M2, excited")}
+RELEASED["MT-V, all waves, 1e-9"] = "-tb_lmax inf -tb_rtol 1e-9"
+
+
+def startup():
+    """Whole processes against a bare import"""
+    for name, options in RUNS.items():
+        run = against_import(options, repeats=3 if "length" in name else 7)
+        print(
+            f"{name:28} {run['seconds']:6.2f} s = {run['ratio']:5.2f} × import "
+            f"({run['import']:.2f} s) {run['bytes'] / 1e6:6.0f} MB"
+        )
+
+
+@contextmanager
+def _worktree():
+    with tempfile.TemporaryDirectory() as folder:
+        git = ["git", "-C", str(ROOT), "worktree"]
+        subprocess.run([*git, "add", "--quiet", "--detach", folder, RELEASE], check=True)
+        try:
+            subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+            yield folder
+        finally:
+            subprocess.run([*git, "remove", "--force", folder], check=True)
+
+
+def release():
+    """The first release and this checkout, in turns"""
+
+    def command(folder, options):
+        return ["env", "-C", str(folder), sys.executable, "-m", "tbsolve", *options.split()]
+
+    with _worktree() as folder:
+        measure(command(folder, "doctor"))
+        for name, options in RELEASED.items():
+            turns = (BARE_IMPORT, command(folder, options), command(ROOT, RUNS[name]))
+            times = [[measure(one)[0] for one in turns] for _ in range(3)]
+            bare, old, new = map(median, zip(*times, strict=True))
+            print(f"{name:28} release {old / bare:5.2f} × import, now {new / bare:5.2f} ×")
