@@ -175,10 +175,11 @@ def model():
     print("model only, N = 2048, with 2 µs per message and 1 GB/s per rank:")
     for ranks in (1, 4, 16, 64, 256, 1024):
         compute, sent = predicted(2048, ranks)
+        memory = idle + planned_bytes(2048, 2048, 32, ranks)
         network = 2e-6 * (ranks - 1) + sent / 1e9
         print(
             f"{ranks:5} ranks: {1e3 * compute:7.1f} ms + {1e3 * network:5.1f} ms "
-            f"for {sent / 1e6:6.1f} MB sent, {(idle + planned_bytes(2048, 2048, 32, ranks)) / 1e9:5.1f} GB"
+            f"for {sent / 1e6:6.1f} MB sent, {memory / 1e9:5.1f} GB"
         )
 
 

@@ -55,6 +55,18 @@ def test_commands_run(page, tmp_path):
             assert line in run.stdout
 
 
+@pytest.mark.parametrize(
+    ("command", "results"),
+    re.findall(r"\| `tbsolve (.*?)` \| (.*?) \|", (ROOT / "README.md").read_text()),
+)
+def test_the_readme_table_holds(command, results, cli):
+    (cli.folder / "options").symlink_to(ROOT / "options")
+    run = cli(command)
+    printed = [float(number) for number in re.findall(r"-?\d+\.\d+", run.out)]
+    for stated, digits in re.findall(r"(-?\d+\.(\d+))", results.replace("−", "-")):
+        assert float(stated) in [round(number, len(digits)) for number in printed], run.err
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -160,3 +160,28 @@ def test_reproduce_prints_ours_beside_the_published(cli):
             record["published"], abs=3e-8 if record["quantity"] == "E2" else 3e-6
         )
     assert any(record["value"] != record["published"] for record in records)
+
+
+FORMAT_2 = {
+    "channels": {
+        "particles": "A,A,B",
+        "particle_B_mass": 2,
+        "lmax": 1,
+        "three_body": "gaussian",
+        "three_body_strength": -5,
+        "three_body_range": 2,
+    },
+    "triangles": {"formulation": "coordinate"},
+}
+
+
+@pytest.mark.parametrize("name", FORMAT_2)
+def test_files_of_format_2_open_and_resume(name, tmp_path, capfd):
+    path = shutil.copy(STORED / f"checkpoint-v2-{name}.h5", tmp_path)
+    resumed = tbsolve.solve("volkov", **FORMAT_2[name], rtol=1e-4, checkpoint=path)
+    assert "resuming" in capfd.readouterr().err
+    stored = tbsolve.load(STORED / f"result-v2-{name}.h5")
+    assert abs(stored.E3 - resumed.E3) <= stored.error_estimate
+    stored.compute_observables("all")
+    assert (stored.momentum or stored.coordinate)["H"] == pytest.approx(stored.E3, rel=1e-3)
+    assert stored.coordinate["norm"] == pytest.approx(1, abs=1e-2)
