@@ -28,7 +28,7 @@ def two_ranks():
     for name, options in (
         ("AV18, default mesh", "-tb_potential av18"),
         ("AV18, 96 × 96 × 24", "-tb_potential av18 -tb_np 96 -tb_nq 96 -tb_nx 24"),
-        ("Ar3, three states, 200³", "spectrum -tb_potential argon -tb_states 3 -tb_np 200"),
+        ("Ar3, three states, 140³", "spectrum -tb_potential argon -tb_states 3 -tb_np 140"),
     ):
         pairs = [[run_tbsolve(f"{options} -tb_threads 1", n) for n in (1, 2)] for _ in range(3)]
         gains = (

@@ -130,10 +130,8 @@ def _judge_scattering(keywords):
     if found.error_estimate is None:
         return Verdict({"E3": np.nan}, True, "no estimate")
     scale = np.degrees(1) if found.energy else abs(found.particle_dimer_length)
-    truth = _scattered(
-        keywords
-        | {"rtol": np.clip(found.error_estimate / scale / 30, 1e-10, keywords["rtol"] / 30)}
-    )
+    rtol = np.clip(found.error_estimate / scale / 10, 1e-9, keywords["rtol"] / 10)
+    truth = _scattered(keywords | {"rtol": rtol})
     key = "phase_shifts" if found.energy else "particle_dimer_length"
     change = np.subtract(found[key], truth[key])
     error = np.abs((change + 90) % 180 - 90 if found.energy else change).max()

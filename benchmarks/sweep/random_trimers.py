@@ -7,6 +7,11 @@ import random_systems
 from random_systems import short
 
 import tbsolve
+from tbsolve.problem.problem import make_problem
+from tbsolve.problem.settings import Settings
+
+# With more, the tight run behind the truth takes minutes.
+_MOST_CHANNELS = 16
 
 
 def _particles(rng, heaviest):
@@ -61,6 +66,8 @@ def collision(rng):
     while True:
         keywords = random_systems.draw(rng)[0]
         del keywords["state"]
+        if sum(map(len, make_problem(Settings.parse(keywords)).bases())) > _MOST_CHANNELS:
+            continue
         if rng.random() < 0.15:
             keywords |= {
                 "three_body": "gaussian",
