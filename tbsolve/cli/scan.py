@@ -7,6 +7,7 @@ from typing import Any
 from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.inputs.textfiles import to_number
 from tbsolve.problem.settings import Settings
+from tbsolve.results import remarks
 from tbsolve.results.report import cell, with_error
 from tbsolve.results.result import Result
 from tbsolve.results.storage.atomic import make_folder
@@ -75,17 +76,23 @@ class _Solver:
 
 
 def _length(runner: Runner, settings: Settings) -> dict[str, Any]:
-    keys = ("particle_dimer_length", "particle_dimer_length_error")
+    keys = [f"particle_dimer_length{end}" for end in ("", "_error", "_lmax_error")]
     settings = scattering.settings_of(
         replace(settings, observables="none", formulation=None, kernel="t")
     )
     try:
-        found = scattering.length(runner.job(settings, binding=False))[0]
+        job = runner.job(settings, binding=False)
+        found = scattering.length(job)[0]
     except NoBoundState:
         return dict.fromkeys(keys)
     except NotConverged:
         return dict.fromkeys(keys) | {"status": "not converged"}
-    values = dict(zip(keys, (found.particle_dimer_length, found.error_estimate), strict=True))
+    remarks.on_scattering([found], job.problem, runner.console)
+    values = dict(
+        zip(
+            keys, (found.particle_dimer_length, found.error_estimate, found.lmax_error), strict=True
+        )
+    )
     return values if found.converged else values | {"status": "not converged"}
 
 

@@ -218,9 +218,10 @@ def _beyond_partial_waves(
     if any(force.interaction.coulomb < 0 for force in forces):
         return "charges that attract need very many partial waves"
     spreads = [spread(force.short) for force in forces if force.short and force.short.hard_core]
-    # Three bosons with a potential of the first release keep the partial waves while those work.
+    # What the first release could be asked keeps the partial waves while those work.
     named = any(own.potential in _MOLECULAR for own in of_pair.values())
-    if min(spreads, default=1) < (RIGID if named or len(of_pair) > 1 else _TOO_RIGID):
+    new = named or W or settings.scoped or settings.given & {"particles", "mass", "states"}
+    if min(spreads, default=1) < (RIGID if new else _TOO_RIGID):
         return "this trimer is nearly rigid, and needs very many partial waves"
     return None
 

@@ -79,6 +79,12 @@ def _symmetry(value: Any) -> quantum.Symmetry | str:
     return "all" if str(value).lower() == "all" else quantum.symmetry(value)
 
 
+def _target(value: Any) -> str:
+    if isinstance(value, Mapping):
+        value = ",".join(f"{key}={number}" for key, number in value.items())
+    return values.text(value)
+
+
 def _coulomb(value: Any) -> str | float:
     if str(value).lower() in ("point", "none"):
         return str(value).lower()
@@ -210,7 +216,7 @@ class Settings:
         values.text, "NAME", "tune: a numeric option, without -tb_"
     )
     tune_target: str | None = _option(
-        values.text, "KEY=X", "tune: E3, E2, scattering_length or particle_dimer_length"
+        _target, "KEY=X", "tune: E3, E2, scattering_length or particle_dimer_length"
     )
     energies: tuple[float, ...] | None = _option(
         several(number), "e1,e2,...", "scatter: c.m. energies above the dimer; by default 0"

@@ -91,7 +91,8 @@ def spectrum_row(result: Result) -> str:
     """With a heading above the lowest state."""
     unit, head = result.units["energy"], ""
     if result.state == 0:
-        threshold = "no bound dimer" if result.E2 is None else f"E2 = {result.E2:.9g} {unit}"
+        E2 = held(result.E2, (result.two_body_errors or {}).get("E2"), 9)
+        threshold = "no bound dimer" if result.E2 is None else f"E2 = {E2} {unit}"
         head = (
             f"{in_words(result.system, result.hbar2m)}\n{result.potential}, {result.formulation}, "
             f"{cut_in_words(result)}; {threshold}\n\nstate  E3 [{unit}]\n"

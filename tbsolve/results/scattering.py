@@ -1,5 +1,6 @@
 """What `scatter` returns, and its table."""
 
+from math import floor, log10
 from typing import Any
 
 from tbsolve.results.notebook import html_table
@@ -42,7 +43,10 @@ class Scattering:
         elif self.energy == 0:
             text = f"length {with_error(self.particle_dimer_length, self.error_estimate)} {length}"
         else:
-            phases = ", ".join(f"{phase:.7f}" for phase in self.phase_shifts)
+            digits = min(max(1 - floor(log10(self.error_estimate or 1e-6)), 0), 9)
+            phases = ", ".join(
+                f"{round(phase, digits) + 0:.{digits}f}" for phase in self.phase_shifts
+            )
             text = f"phases {phases} ± {cell(self.error_estimate, '.1e')} degrees"
         if self.lmax_error:
             text += f", higher waves ± {self.lmax_error:.0e}"

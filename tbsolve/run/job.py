@@ -40,7 +40,7 @@ class Job:
         remarks.on_problem(problem, console)
         with logged("Dimer"), team.lending_threads():
             self.dimers = team.on_root(lambda: Dimers.of(problem))
-        self.forecast, self.eps_type = Forecast(console), ""
+        self.forecast, self.eps_type = Forecast(console, problem.formulation), ""
         self.restart_clock(start)
 
     def restart_clock(self, start: float) -> None:

@@ -25,7 +25,7 @@ from tbsolve.solver.truncation import widened
 from tbsolve.system.asymptotic import Asymptotic, channel_spin_basis
 from tbsolve.system.channels import Channel, waves
 
-DEFAULT_RTOL = 1e-6
+_DEFAULT_RTOL = 1e-6
 _ANGLES = 181
 # What the higher J add is taken as at least this share of what the last but one added.
 _MEMORY = 0.02
@@ -48,14 +48,15 @@ def settings_of(settings: Settings) -> Settings:
     for option, only in (("formulation", "2d"), ("kernel", "t"), ("observables", "none")):
         if settings.value(option) not in (None, only):
             raise InputError(f"scattering needs -tb_{option} {only}")
-    rtol = settings.rtol if "rtol" in settings.given else DEFAULT_RTOL
+    rtol = settings.rtol if "rtol" in settings.given else _DEFAULT_RTOL
     return replace(settings, formulation="2d", checkpoint=None).with_value("rtol", rtol)
 
 
 class Collisions:
     """All energies and J of one problem; they share the two-body work."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, by_inverse: bool = False) -> None:
+        self.by_inverse = by_inverse
         self.job, self.problem, self._pairs = job, job.problem, PairCache()
         self.target: Target = job.team.on_root(lambda: Target.of(job.problem, job.dimers))
         self._dimers = replace(job.dimers, threshold=self.target.next_threshold)
@@ -97,6 +98,7 @@ class Collisions:
         ladder = Ladder(
             self._assembler(problem), target, energy / problem.system.energy_unit, job.forecast
         )
+        ladder.by_inverse = self.by_inverse
         answer, error, failure = ladder.solve()
         wider, beyond = widened(problem, answer.mesh, job.team)
         if (
@@ -231,9 +233,9 @@ def _summed(
     )
 
 
-def length(job: Job) -> tuple[Scattering, float]:
+def length(job: Job, by_inverse: bool = False) -> tuple[Scattering, float]:
     """At energy 0 and the problem's J; and the dimer's size."""
-    collisions, system = Collisions(job), job.problem.system
+    collisions, system = Collisions(job, by_inverse), job.problem.system
     symmetry = Symmetry(system.J, system.parity)
     collisions.check(0.0, symmetry)
     return collisions.wave(0.0, symmetry)[0], collisions.target.size

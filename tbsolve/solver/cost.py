@@ -15,6 +15,7 @@ _REMEDY = (
     "a larger -tb_rtol, a lower -tb_lmax or more ranks shorten it, and -tb_checkpoint lets "
     "you stop and resume"
 )
+_ON_TRIANGLES = "a larger -tb_rtol, fewer states or more ranks shorten it"
 
 
 def warn_if_rigid(problem: Problem, console: Console) -> None:
@@ -30,7 +31,8 @@ def warn_if_rigid(problem: Problem, console: Console) -> None:
 class Forecast:
     """Speaks up each time that the run has become four times as long."""
 
-    def __init__(self, console: Console) -> None:
+    def __init__(self, console: Console, formulation: str) -> None:
+        self.remedy = _ON_TRIANGLES if formulation == "coordinate" else _REMEDY
         self.console, self.next = console, perf_counter() + _PATIENCE_SECONDS
         self.start = self.level_start = perf_counter()
         self.levels_done = 0
@@ -47,5 +49,5 @@ class Forecast:
         left = (now - self.level_start) * sum(_GROWTH**n for n in levels)
         self.console.warn(
             f"this is a costly problem: after {now - self.start:.0f} s, the finer meshes may "
-            f"take {max(left / 60, 1):.0f} min or more; {_REMEDY}"
+            f"take {max(left / 60, 1):.0f} min or more; {self.remedy}"
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 from tbsolve.errors import InputError
 from tbsolve.inputs.values import nearest
-from tbsolve.problem.settings import Settings, parse_option, scope
+from tbsolve.problem.settings import OPTIONS, Settings, parse_option, scope
 
 _LISTS = ("strengths", "inverse_ranges", "ranges")
 SIGNED = ("strengths", "scale", "lambda", "charge", "three_body_strength", "table_asymptote")
@@ -31,7 +31,8 @@ class Parameter:
         name, _, entry = text.lower().lstrip("-").removeprefix("tb_").partition(":")
         found = cls(name.removesuffix("_"))
         if found.kind not in kinds or (entry and found.kind not in _LISTS):
-            raise InputError(f"-tb_{option} {text}: must be {wanted}{nearest(found.kind, kinds)}")
+            hint = "" if found.kind in OPTIONS else nearest(found.kind, kinds)
+            raise InputError(f"-tb_{option} {text}: must be {wanted}{hint}")
         count = len(found._entries(settings))
         if (entry or count > 1) and entry not in map(str, range(1, count + 1)):
             verb = option.partition("_")[0]

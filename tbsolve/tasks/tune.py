@@ -55,6 +55,8 @@ class _Objective:
         )
         self.key, self.target = _target(str(settings.tune_target))
         self.is_positive, self.unit = self.parameter.kind in POSITIVE, ""
+        if self.key in _TWO_BODY and self.parameter.kind.startswith("three_body"):
+            raise InputError(f"a three-body force does not change {self.key}")
         self.start = self._start()
         self.tried: list[float] = []
         self.failure: str | None = None
@@ -134,7 +136,7 @@ class _Objective:
         if self.key == "particle_dimer_length":
             with suppress(NoBoundState):
                 found, size = scattering.length(
-                    runner.job(scattering.settings_of(settings), binding=False)
+                    runner.job(scattering.settings_of(settings), binding=False), by_inverse=True
                 )
                 self._size = size
                 self.shortfall = found.message
@@ -196,8 +198,7 @@ def run(runner: Runner, settings: Settings, show: bool = False) -> Result:
         found = with_error(value, error)
         raise type(missing)(f"{name} = {found} meets the target, but there {missing}") from None
     result.tuned, result.tuned_error = tuned.values()
-    # At its pole, a length is known only by its inverse.
-    if f.shortfall and not failure and best.error > max(settings.rtol, scattering.DEFAULT_RTOL):
+    if f.shortfall and not failure:
         result.converged, failure = (
             False,
             NotConverged(f"the target did not converge: {f.shortfall}"),

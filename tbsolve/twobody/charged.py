@@ -61,6 +61,11 @@ class Charged(Interaction):
         """V(r), if it is radial."""
         return self.rV(r) / r + (self.short(r) if isinstance(self.short, LocalInteraction) else 0)
 
+    def as_local(self) -> LocalInteraction:
+        """If it is radial, and its tail has been faded."""
+        edges = np.unique(np.concatenate([rV.edges for rV in (self.rV, *self.radial_parts())]))
+        return LocalInteraction(fit_panels(lambda r: r * self(r), edges, np.inf), 1 / self.momentum)
+
     def block_of(self, wave: Wave) -> Block:
         return (self.short and self.short.block_of(wave)) or central(wave)
 

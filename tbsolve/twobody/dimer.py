@@ -162,7 +162,11 @@ def _charged_dimer(charged: Charged, blocks: Sequence[Block]) -> Dimer:
     dimer = Dimer(None, blocks[0], nan, nan, (0, nan, nan), *tail)
     dimer = replace(plain, energy=None, momenta=tail[0], tail=tail[1]) if plain else dimer
     while distance:
-        found = _momentum_dimer(charged.felt(distance, _DIMER_FADE), blocks, sqrt(distance))
+        faded = charged.felt(distance, _DIMER_FADE)
+        if faded.is_radial:
+            found = _local_dimer(faded.as_local(), blocks[0])
+        else:
+            found = _momentum_dimer(faded, blocks, sqrt(distance))
         if not found.energy:
             break
         if -found.energy > distance / 2:

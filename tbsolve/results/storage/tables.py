@@ -55,6 +55,8 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             continue
         if key in ("phase_shifts", "phases_by_channel", "mixing_angles"):
             cells |= {f"{key}.{n}": entry for n, entry in enumerate(value, 1)}
+        elif isinstance(value, list):
+            cells[prefix + key] = json.dumps(value, ensure_ascii=False)
         elif isinstance(value, dict):
             cells |= {} if key in ("options", "versions") else _flat(value, f"{prefix}{key}.")
         else:

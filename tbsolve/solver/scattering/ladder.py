@@ -65,6 +65,8 @@ class Ladder:
             self.plan.is_faded(force.pair, self.design) for force in self.problem.forces
         )
         self.rtol = self.problem.settings.rtol
+        self.by_inverse = False
+        """Whether a large length needs only its inverse to be accurate."""
 
     def _design(self, level: int) -> float:
         return self.design / _TAIL_GROWTH ** (level * self.has_tail)
@@ -76,7 +78,8 @@ class Ladder:
         return float(np.linalg.norm(a - b, 2))
 
     def _scale(self, lengths: Array) -> float:
-        return 1.0 if self.q0 else max(float(np.abs(lengths).max()), self.target.size)
+        ratio = max(float(np.abs(lengths).max()) / self.target.size, 1)
+        return 1.0 if self.q0 else self.target.size * ratio ** (1 + self.by_inverse)
 
     def _solve_on(
         self, assembler: Assembler, mesh: Mesh, warm: Answer | None, rtol: float
@@ -170,6 +173,16 @@ class Ladder:
         mesh = replace(mesh, nx=max(mesh.nx, mesh.lmax + 2))
         try:
             few = self._solve_on(wider, with_bases(mesh, answer.mesh.bases), answer, self.rtol)
-            return self._change(few.lengths, self._solve_on(wider, mesh, few, self.rtol).lengths)
+            many = self._solve_on(wider, mesh, few, self.rtol)
         except TbsolveError:
             return None
+        change, ours, *coarse = (
+            self._change(few.lengths, many.lengths),
+            *(np.linalg.norm(one.lengths, 2) for one in (answer, few, many)),
+        )
+        # Near a pole, it is the change of 1/a that carries over from the coarse mesh.
+        return (
+            change
+            if self.q0 or ours < self.target.size
+            else float(change * ours**2 / np.prod(coarse))
+        )

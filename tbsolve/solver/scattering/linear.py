@@ -8,7 +8,7 @@ from tbsolve.solver.petsc import blaming_options, destroying, reason_in_words
 from tbsolve.solver.shell import Shell
 
 # A restart would lose the small eigenvalues of a hard core or a resonance, and stall.
-RESTART, _MOST_STEPS = 400, 2000
+_RESTART, _MOST_STEPS = 400, 2000
 
 
 def solved(shell: Shell, source: Array, start: Array | None, rtol: float) -> Array:
@@ -17,7 +17,7 @@ def solved(shell: Shell, source: Array, start: Array | None, rtol: float) -> Arr
         with blaming_options("-ksp_"):
             ksp.setOperators(shell.mat)
             ksp.setType("gmres")
-            ksp.setGMRESRestart(RESTART)
+            ksp.setGMRESRestart(_RESTART)
             ksp.getPC().setType("none")
             ksp.setTolerances(rtol=rtol, atol=1e-100, max_it=_MOST_STEPS)
             ksp.setInitialGuessNonzero(start is not None)
@@ -31,6 +31,7 @@ def solved(shell: Shell, source: Array, start: Array | None, rtol: float) -> Arr
             ) from None
         if (reason := ksp.getConvergedReason()) < 0:
             raise NotConverged(
-                f"the linear solver stopped with {reason_in_words(PETSc.KSP, reason)}"
+                f"the linear solver stopped with {reason_in_words(PETSc.KSP, reason)}; see "
+                "-ksp_monitor, and raise -ksp_max_it or -ksp_gmres_restart"
             )
         return x.array_r.copy()

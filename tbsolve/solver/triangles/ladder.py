@@ -20,6 +20,8 @@ from tbsolve.solver.triangles.plan import LAST_LEVEL
 
 # A mesh holds states down to this share of the distance that it was built for.
 _REACH = 1 / 2
+# And states that would like axes this much longer.
+_SLACK = 1.3
 # The eigensolver's error is below residual²/gap. That bound is this share of rtol, for a gap of
 # this share of the mean spacing.
 _SOLVER_SHARE, _GAP = 0.3, 0.5
@@ -65,6 +67,8 @@ class Progress:
     """On each of them, that of the first level above the threshold."""
     found: list[Level] = field(default_factory=list)
     applications: int = 0
+    most: int | None = None
+    """How many states there are, once that is known."""
 
 
 class Ladder:
@@ -103,8 +107,13 @@ class Ladder:
             )
         return outcomes
 
+    @property
+    def _count(self) -> int:
+        most = self.progress.most
+        return self.wanted.stop if most is None else min(self.wanted.stop, most)
+
     def _allowed(self) -> list[Level]:
-        return [level for level in self.progress.found if level.allowed][: self.wanted.stop]
+        return [level for level in self.progress.found if level.allowed][: self._count]
 
     def _bound(self) -> list[Level]:
         return [level for level in self._allowed() if level.energy < self.threshold]
@@ -116,6 +125,7 @@ class Ladder:
         progress = self.progress
         while True:
             self._solve_level(rtol)
+            self._close_if_free()
             bound = range(len(self._bound()))
             # Of the states that only count, two digits are enough.
             needed = (rtol if n in self.wanted else max(rtol, 1e-2) for n in bound)
@@ -132,23 +142,31 @@ class Ladder:
         progress, self._coarser = self.progress, self._allowed()
         self.forecast.begin_level(len(progress.energies))
         while True:
-            mesh = self.plan.mesh(progress.level, progress.design, progress.box)
+            mesh = self.plan.mesh(
+                progress.level, progress.design, [max(top, progress.box) for top in self._tops()]
+            )
             if max(axis.top for axis in mesh.axes) > _LONGEST * self.plan.reach:
                 raise NotConverged(_ADVICE)
             self._solve_on(mesh, rtol)
             design, box, bound = progress.design, progress.box, self._bound()
             if bound:
                 progress.design = max(self.threshold - bound[-1].energy, design / 30)
-            progress.box = 0.0 if len(bound) == self.wanted.stop else self._box(mesh)
+            progress.box = 0.0 if len(bound) == self._count else self._box(mesh)
             if progress.box != box:
                 progress.heights = []
-            if progress.design > _REACH * design and progress.box <= box:
+            fits = all(
+                top < _SLACK * axis.top for top, axis in zip(self._tops(), mesh.axes, strict=True)
+            )
+            if fits and progress.design > _REACH * design and progress.box <= box:
                 progress.heights += [self._height()] if progress.box else []
                 progress.energies.append([level.energy for level in self._allowed()])
                 return
 
+    def _tops(self) -> list[float]:
+        return self.plan.tops_for(self.progress.level, [level.state for level in self._bound()])
+
     def _solve_on(self, mesh: Triangles, rtol: float) -> None:
-        progress, count = self.progress, self.wanted.stop
+        progress, count = self.progress, self._count
         self.console.progress(f"mesh of {mesh}")
         gap = self._gap()
         residual = sqrt(_SOLVER_SHARE * rtol * (progress.design - self.threshold) * gap)
@@ -160,13 +178,13 @@ class Ladder:
         # Levels that are close may trade places on a finer mesh.
         last = [level.energy for level in self._bound()[-2:]]
         crowded = len(last) == 2 and last[1] - last[0] < self.threshold - last[1]
-        spare = crowded * (1 + count // 8)
+        spare = (crowded and progress.most is None) * (1 + count // 8)
         progress.found = self.levels(mesh, count + spare, progress.found, progress.design, residual)
         energy = self.plan.problem.with_unit(self._allowed()[-1].energy, ".12g")
         self.console.progress(f"  level {len(self._allowed()) - 1} at {energy}")
 
     def _gap(self) -> float:
-        return _GAP * self.progress.design / self.wanted.stop
+        return _GAP * self.progress.design / self._count
 
     def _box(self, mesh: Triangles) -> float:
         """For the first level above the threshold."""
@@ -184,21 +202,25 @@ class Ladder:
         state = self._allowed()[len(self._bound())].state
         return (state.energy - self.threshold) / self.plan.free_level(state.mesh)
 
+    def _close_if_free(self) -> None:
+        """Once the next level is seen to be free, the long axes are no longer needed."""
+        progress, bound = self.progress, self._bound()
+        if len(progress.heights) < 2 or progress.level < 2 or self.plan.is_endless:
+            return
+        # A coarse mesh's end is soft, so heights rise with the level; only a fall is a warning.
+        before, last = progress.heights[-2:]
+        free = min(before, last - 3 * (before - last)) > _FREE
+        if (
+            free
+            and progress.box >= _BOX * self.plan.size
+            and all(map(self._is_clear, range(len(bound))))
+        ):
+            progress.most, progress.box, progress.heights = len(bound), 0.0, []
+            progress.found = [level for level in progress.found if level.energy < self.threshold]
+
     def _complete(self) -> bool:
         """Whether each wanted state is either clearly bound or clearly not."""
-        bound, progress = self._bound(), self.progress
-        if not progress.energies or not all(map(self._is_clear, range(len(bound)))):
-            return False
-        if len(bound) == self.wanted.stop:
-            return True
-        if (
-            len(progress.heights) < 3
-            or progress.box < _BOX * self.plan.size
-            or self.plan.is_endless
-        ):
-            return False
-        first, before, last = progress.heights[-3:]
-        return last - max(3 * abs(last - before), abs(before - first)) > _FREE
+        return len(self._bound()) == self._count and all(map(self._is_clear, range(self._count)))
 
     def _error(self, n: int) -> float | None:
         values: list[float] = []
@@ -227,13 +249,16 @@ class Ladder:
     def _pinned(self, size: int) -> list[Outcome]:
         """A rough automatic solve says which states exist, sets the axes, and starts it warm."""
         pinned = self.plan.pinned_mesh(size, self.progress.design)
-        self.levels.check_memory(pinned, self.wanted.stop, InputError)
+        self.levels.check_memory(pinned, self._count, InputError)
         self._climb(1e-2)
         rough, self.save = self._bound(), lambda _: None
         if not rough:
             return []
         self.progress.box, self.progress.energies = 0.0, []
-        self._solve_on(self.plan.pinned_mesh(size, self.progress.design), self.settings.rtol)
+        self._solve_on(
+            self.plan.pinned_mesh(size, self.progress.design, [level.state for level in rough]),
+            self.settings.rtol,
+        )
         found = self._bound()[: len(rough)]
         if len(found) < len(rough):
             raise NotConverged("the state exists, but the pinned mesh is too coarse to hold it")

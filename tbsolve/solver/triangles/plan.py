@@ -1,7 +1,8 @@
 """Which meshes of triangles to use, from the scales of the problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 from math import floor, log2, pi, sqrt
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from tbsolve.formulations.triangles.axis import Axis
 from tbsolve.formulations.triangles.hamiltonian import Landscape
-from tbsolve.formulations.triangles.state import Triangles
+from tbsolve.formulations.triangles.state import Triangles, TriangleState
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.smoothing import smoothed
 from tbsolve.problem.dimers import Dimers
@@ -32,10 +33,16 @@ _PER_RADIAN = 0.25
 _SMOOTH, _ROUGH = 7.0, 20.0
 # The knee and the soft length of an `Axis` in ranges, and its layer.
 _KNEE, _SOFT, _LAYER = 1.3, 1.2, 4.0
+# That attraction falls off with this share of the dimer's binding momentum.
+_SHARING = 0.7
+# A state has less than exp(-depth) of its weight beyond this share of an axis.
+_OUTER = 0.8
+# An axis whose end squeezes the state is made this much longer.
+_SQUEEZED = 1.7
 # A polarised atom attracts an ion over about this many Bohr radii, for equal masses.
 _POLARISED = 2.0
 # A heavy particle moves in the well that a light one makes, as in a molecule.
-_HEAVY_POWER = 0.3
+_HEAVY_POWER, _MOLECULE = 0.3, 2.5
 
 
 class Scale(NamedTuple):
@@ -145,7 +152,10 @@ class Plan:
         if W:
             apart = np.maximum(u + across[2], max(self.landscape.cores))
             pull += W(*np.roll([np.minimum(apart, self.reach), apart, apart], a, 0))
-        return self._dimers[a] - self.threshold + distance + np.minimum(pull, 0)
+        # The dimer is polarised, or shares a particle with the third: no pair force shows that.
+        kappa = sqrt(-self._dimers[a] / self.system.pair(a).jacobi.pair)
+        shared = 2 * self._dimers[a] * np.exp(-_SHARING * kappa * u)
+        return self._dimers[a] - self.threshold + distance + np.minimum(pull, shared)
 
     def _top(self, a: int, level: int, distance: float) -> float:
         u = self.reach * np.geomspace(1e-2, 1e7, 1200)
@@ -172,22 +182,45 @@ class Plan:
             + heavy
             - 1
         )
+        if heavy > 1:  # and as far out as the light one's orbit reaches
+            knee, stretch = knee * min(heavy, _MOLECULE), stretch * min(heavy, _MOLECULE)
         return Axis(0, _SOFT * min(reaches), top, stretch, knee, _LAYER)
 
-    def mesh(self, level: int, distance: float, least_top: float = 0.0) -> Triangles:
+    def tops_for(self, level: int, states: Sequence[TriangleState]) -> list[float]:
+        """The axes that these states have turned out to need; no model of their decay is safe."""
+        tops = [0.0] * 3
+        for state, a in product(states, range(3)):
+            axis, weights = state.mesh.axes[a], state.probability.sum(axis=(a - 1, a - 2))
+            beyond = np.log(np.cumsum(weights[::-1]) + 1e-300)
+            end = float(np.interp(-_DEPTH - _DEPTH_GROWTH * level, beyond, axis.points[::-1]))
+            squeezed = end > (1 + _OUTER) / 2 * axis.points[-1]
+            tops[a] = max(tops[a], _rounded(end * (_SQUEEZED if squeezed else 1 / _OUTER)))
+        return tops
+
+    def mesh(
+        self, level: int, distance: float, least_tops: Sequence[float] = (0, 0, 0)
+    ) -> Triangles:
         distance = _rounded(distance)
         axes: list[Axis] = []
         for a in range(3):
             twin = self.system.slots.index(self.system.slots[a])
-            top = max(self._top(a, level, distance), least_top)
+            top = max(
+                self._top(a, level, distance),
+                *(least_tops[n] for n in range(3) if self.system.slots[n] == self.system.slots[a]),
+            )
             axes.append(
                 axes[twin] if twin < a else self._axis(a, top).with_step(_STEP / _GROWTH**level)
             )
         return Triangles(self.system, tuple(axes))
 
-    def pinned_mesh(self, size: int, distance: float) -> Triangles:
+    def pinned_mesh(
+        self, size: int, distance: float, states: Sequence[TriangleState] = ()
+    ) -> Triangles:
         """The user's count, on axes as long as suit it."""
-        choices = [self.mesh(level, distance) for level in range(LAST_LEVEL + 1)]
+        choices = [
+            self.mesh(level, distance, self.tops_for(level, states))
+            for level in range(LAST_LEVEL + 1)
+        ]
         mesh = [choices[0], *(mesh for mesh in choices if max(mesh.sizes) <= size)][-1]
         return replace(mesh, axes=tuple(replace(axis, size=size) for axis in mesh.axes))
 
