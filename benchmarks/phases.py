@@ -88,6 +88,8 @@ def faddeev(name, size, team):
         flops += points * (
             34 + ((stencil + 14) * ANGLES if name == "3d" else (stencil + 5) * len(link.into.lines))
         )
+        if name == "av18":  # the recoupling
+            flops += 2 * link.into.matrix.size * len(operators.q) * size
         mixing += points * 2 * len(exchange.entries)
     s = sum(exchange.s.nbytes for exchange in permutation.exchanges)
     products = sum(
