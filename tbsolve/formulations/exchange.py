@@ -34,18 +34,14 @@ def _weigh(
                 a, b = q[row + i], q[sender + j]
                 weight = measure[row + i] * measure[sender + j]
                 gap, slope = energy - kinetic[0] * a * a - kinetic[1] * b * b, kinetic[2] * a * b
-                here, there = (
-                    (j * source.shape[2] + column + i) * nx,
-                    (i * out.shape[2] + sender + j) * nx,
-                )
+                here = (j * source.shape[2] + column + i) * nx
+                there = (i * out.shape[2] + sender + j) * nx
                 for start in range(0, nx, LANES):
                     # The last vector overlaps the one before.
                     k = min(start, nx - LANES)
                     denominator = gap - slope * load(x, k)
-                    g0, value = (
-                        weight / (denominator * denominator if squared else denominator),
-                        splat(0.0),
-                    )
+                    g0 = weight / (denominator * denominator if squared else denominator)
+                    value = splat(0.0)
                     for n in range(len(entries)):
                         s = load(source, entries[n, 1] * source_stride + here + k)
                         value = value + load(mixing, n * nx + k) * s
@@ -69,9 +65,14 @@ class Exchange:
         self.out = np.zeros((len(link.into.labels), *self.s.shape[1:]))
         self._counts = np.array([labels * (o.stop - o.start) * count * len(w_x) for o in owners])
         self._counts[team.rank] = 0
+        all_filled = len(set(self.entries[:, 0])) == len(self.out)
         # What is sent has left before `out` is filled, so it may lie there.
         total, self._received = self._counts.sum(), np.empty(self._counts.sum())
-        self._sent = self.out.reshape(-1)[:total] if total <= self.out.size else np.empty(total)
+        self._sent = (
+            self.out.reshape(-1)[:total]
+            if total <= self.out.size and all_filled
+            else np.empty(total)
+        )
         self._outgoing, self._incoming = [], []
         for owner, size, end in zip(owners, self._counts, np.cumsum(self._counts), strict=True):
             if size:

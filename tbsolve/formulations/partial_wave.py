@@ -41,11 +41,21 @@ def _recoupling(side: Side) -> Recoupling:
     starts = np.array([legendre_start(run.first, run.K) for run, _ in side.lines])
     matrix = starts[:, None] * side.matrix
     unit = matrix.shape[0] == matrix.shape[1] and np.allclose(matrix, np.eye(len(matrix)), 0, 1e-14)
-    runs = np.array([(run.label, run.K, run.first - run.K, run.length) for run in side.runs])
-    recurrence = [legendre_recurrence(r.first + 2 * np.arange(r.length), r.K) for r in side.runs]
     reflection = np.array([[(-1.0) ** l] for _, l in side.lines])
-    return Recoupling(
-        None if unit else matrix, reflection, passes.Lines(runs, np.vstack(recurrence))
+    return Recoupling(None if unit else matrix, reflection, _lines(side))
+
+
+def _lines(side: Side) -> passes.Lines:
+    lengths = {(run.K, run.first): run.length for run in sorted(side.runs, key=lambda r: r.length)}
+    waves = {key: key[1] + 2 * np.arange(length) for key, length in lengths.items()}
+    functions = [(K, l) for (K, _), ls in waves.items() for l in ls]
+    return passes.Lines(
+        np.array([(K, first - K, length) for (K, first), length in lengths.items()]),
+        np.ascontiguousarray(
+            np.vstack([legendre_recurrence(ls, K) for (K, _), ls in waves.items()])
+        ),
+        np.array([functions.index((run.K, l)) for run, l in side.lines]),
+        np.cumsum(np.bincount([run.label for run, _ in side.lines])),
     )
 
 
@@ -67,11 +77,13 @@ class PartialWave(Formulation):
 
     def gather(self, table: Table, chi: Array, s: Array, rows: slice) -> None:
         matrix, reflection, lines = table.recoupling
-        chi = chi / self.p.measure
+        chi = chi * (1 / self.p.measure)
         chi = stencils.padded(chi if matrix is None else matrix @ chi, reflection)
         passes.gather(table.points, lines, chi, s, rows)
 
     def scatter(self, table: Table, s: Array, rows: slice) -> Array:
         matrix, reflection, lines = table.recoupling
         y = stencils.folded(passes.scatter(table.points, lines, s, rows, self.p.size), reflection)
-        return (y if matrix is None else matrix.T @ y) / self.p.measure
+        y = y if matrix is None else matrix.T @ y
+        y *= 1 / self.p.measure
+        return y

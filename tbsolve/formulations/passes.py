@@ -1,9 +1,9 @@
 """The compiled gather and scatter of the 2D formulation, on a vector of points at a time.
 
-A line is χ_lκ(p) for one l and κ. A run is the lines of one κ with l in steps of two.
+A line is χ_lκ(p) for one l and κ.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,9 +39,15 @@ class Points(NamedTuple):
 
 
 class Lines(NamedTuple):
+    """Labels with the same K share their Legendre functions, which are made once for a block."""
+
     runs: Array
-    """Rows of κ, K, l - K of the first line, and the number of lines."""
+    """Of those functions: rows of K, l - K of the first, and their number; l rises by two."""
     recurrence: Array
+    function: Array
+    """Each line's place among them."""
+    ends: Array
+    """Where each label's lines end."""
 
 
 def sort_points(cell: Array, size: int, offset: Array, cosine: Array, sine: Array | None) -> Points:
@@ -61,14 +67,15 @@ def sort_points(cell: Array, size: int, offset: Array, cosine: Array, sine: Arra
 
 def gather(points: Points, lines: Lines, chi: Array, s: Array, rows: slice) -> None:
     """From padded lines [row, line, p] into s[κ, rows]."""
-    _gather(*points, *lines, chi, s, s[0].size, rows.start * s[0, 0].size)
+    legendre = aligned_zeros(len(lines.recurrence), LANES)
+    _gather(*points, *lines, chi, s, s[0].size, rows.start * s[0, 0].size, legendre)
 
 
 def scatter(points: Points, lines: Lines, s: Array, rows: slice, size: int) -> Array:
     """The transpose of `gather`."""
-    count = len(lines.recurrence)
+    count = len(lines.function)
     out = np.zeros((rows.stop - rows.start, count, size + WIDTH))
-    shapes = ((_BATCH, WIDTH), (int(lines.runs[:, 3].max()), _BATCH), (count, WIDTH))
+    shapes = ((_BATCH, WIDTH), (len(lines.recurrence), _BATCH), (_BATCH,), (count, WIDTH))
     scratch = (aligned_zeros(*shape, LANES) for shape in shapes)
     _scatter(*points, *lines, s, s[0].size, rows.start * s[0, 0].size, *scratch, out)
     return out
@@ -103,40 +110,45 @@ def _sort_by_cell(
 
 
 @inlined
-def _first_legendre(runs: Array, run: int, c: Any, sine: Array, at: int) -> Any:
-    """N_lK of a run's first line, but for a constant."""
-    value = c if runs[run, 2] else splat(1.0)
-    for _ in range(runs[run, 1]):
-        value = value * load(sine, at)
-    return value
+def _legendre(
+    runs: Array, recurrence: Array, cosine: Array, sine: Array, at: int, out: Array, first: int,
+    step: int,
+) -> None:  # fmt: skip
+    """N_lK of one block, but for a constant, into the vectors first, first + step, … of `out`."""
+    c, n = load(cosine, at), 0
+    c2 = c * c
+    for run in range(len(runs)):
+        below, value = splat(0.0), c if item(runs, 3 * run + 1) else splat(1.0)
+        for _ in range(item(runs, 3 * run)):
+            value = value * load(sine, at)
+        for _ in range(item(runs, 3 * run + 2)):
+            store(out, (first + n * step) * LANES, value)
+            factor = c2 * item(recurrence, 3 * n) + item(recurrence, 3 * n + 1)
+            below, value, n = value, factor * value + below * item(recurrence, 3 * n + 2), n + 1
 
 
 @compiled
 def _gather(
     first_block: Array, cell: Array, filled: Array, place: Array, offset: Array, cosine: Array,
-    sine: Array, runs: Array, recurrence: Array, chi: Array, s: Array, stride: int, origin: int,
+    sine: Array, runs: Array, recurrence: Array, function: Array, ends: Array, chi: Array,
+    s: Array, stride: int, origin: int, legendre: Array,
 ) -> None:  # fmt: skip
     rows, lines, size = chi.shape
     for row in range(rows):
         for block in range(first_block[row], first_block[row + 1]):
-            at = block * LANES
-            w, c = lagrange_lanes(load(offset, at)), load(cosine, at)
-            c2, value, first = c * c, splat(0.0), 0
-            for run in range(len(runs)):
-                below, legendre = splat(0.0), _first_legendre(runs, run, c, sine, at)
-                for n in range(np.uintp(first), np.uintp(first + runs[run, 3])):
-                    start = (row * lines + np.intp(n)) * size + item(cell, block)
+            at, start, n = block * LANES, row * lines * size + item(cell, block), 0
+            _legendre(runs, recurrence, cosine, sine, at, legendre, 0, 1)
+            w = lagrange_lanes(load(offset, at))
+            for label in range(len(ends)):
+                value = splat(0.0)
+                while n < item(ends, label):
                     low, high = w[0] * item(chi, start), w[MARGIN] * item(chi, start + MARGIN)
                     for k in range(1, MARGIN):
                         low = low + w[k] * item(chi, start + k)
                         high = high + w[MARGIN + k] * item(chi, start + MARGIN + k)
-                    value = value + (low + high) * legendre
-                    factor = c2 * recurrence[n, 0] + recurrence[n, 1]
-                    below, legendre = legendre, factor * legendre + below * recurrence[n, 2]
-                first += runs[run, 3]
-                if run + 1 == len(runs) or runs[run + 1, 0] != runs[run, 0]:
-                    put(s, origin + runs[run, 0] * stride, place, at, value)
-                    value = splat(0.0)
+                    value = value + (low + high) * load(legendre, item(function, n) * LANES)
+                    start, n = start + size, n + 1
+                put(s, origin + label * stride, place, at, value)
 
 
 # The numbers from index LANES - n on are n ones, then zeros.
@@ -146,46 +158,41 @@ _ONES_THEN_ZEROS = np.repeat([1.0, 0.0], LANES)
 @compiled
 def _scatter(
     first_block: Array, cell: Array, filled: Array, place: Array, offset: Array, cosine: Array,
-    sine: Array, runs: Array, recurrence: Array, s: Array, stride: int, origin: int,
-    weights: Array, values: Array, windows: Array, out: Array,
+    sine: Array, runs: Array, recurrence: Array, function: Array, ends: Array, s: Array,
+    stride: int, origin: int, weights: Array, legendre: Array, values: Array, windows: Array,
+    out: Array,
 ) -> None:  # fmt: skip
     """Stores are the bottleneck, so each line's ten sums stay in registers and slide along p.
 
-    Scratch space: weights[block, k, lane] and values[line, block, lane] of a batch of blocks,
-    and the windows[line, k, lane] of sums between batches.
+    Scratch space: weights[block, k, lane], legendre[function, block, lane] and one label's
+    values[block, lane] of a batch of blocks, and the windows[line, k, lane] between batches.
     """
     rows, lines, _ = out.shape
     for row in range(rows):
         finished, end = 0, first_block[row + 1]
         for batch in range(first_block[row], end, _BATCH):
-            count, first = min(_BATCH, end - batch), 0
+            count, n = min(_BATCH, end - batch), 0
             for b in range(count):
                 store_window(weights, b, lagrange_lanes(load(offset, (batch + b) * LANES)))
-            for run in range(len(runs)):
-                length, coefficients = runs[run, 3], recurrence[first:]
+                _legendre(runs, recurrence, cosine, sine, (batch + b) * LANES, legendre, b, _BATCH)
+            for label in range(len(ends)):
                 for b in range(count):
-                    at = (batch + b) * LANES
-                    c, mask = (
-                        load(cosine, at),
-                        load(_ONES_THEN_ZEROS, LANES - item(filled, batch + b)),
-                    )
-                    value = take(s, origin + runs[run, 0] * stride, place, at) * mask
-                    c2, below = c * c, splat(0.0)
-                    value = value * _first_legendre(runs, run, c, sine, at)
-                    for n in range(length):
-                        store(values, (n * _BATCH + b) * LANES, value)
-                        factor = c2 * coefficients[n, 0] + coefficients[n, 1]
-                        below, value = value, factor * value + below * coefficients[n, 2]
-                for n in range(length):
-                    sums, i, line = load_window(windows, first + n), finished, out[row, first + n]
-                    for b in range(count):
-                        while i < item(cell, batch + b):
-                            line[i] = total(sums[0])
-                            sums, i = sums[1:] + (splat(0.0),), i + 1  # noqa: RUF005 (for numba)
-                        value = load(values, (n * _BATCH + b) * LANES)
-                        sums = plus_multiple(sums, value, load_window(weights, b))
-                    store_window(windows, first + n, sums)
-                first += length
+                    mask = load(_ONES_THEN_ZEROS, LANES - item(filled, batch + b))
+                    value = take(s, origin + label * stride, place, (batch + b) * LANES)
+                    store(values, b * LANES, value * mask)
+                while n < item(ends, label):
+                    sums, i, b = load_window(windows, n), finished, 0
+                    line, first = out[row, n], item(function, n) * _BATCH
+                    while True:
+                        while b < count and item(cell, batch + b) == i:
+                            value = load(values, b * LANES) * load(legendre, (first + b) * LANES)
+                            sums, b = plus_multiple(sums, value, load_window(weights, b)), b + 1
+                        if b == count:
+                            break
+                        line[np.uintp(i)] = total(sums[0])
+                        sums, i = sums[1:] + (splat(0.0),), i + 1  # noqa: RUF005 (for numba)
+                    store_window(windows, n, sums)
+                    n += 1
             finished = item(cell, batch + count - 1)
         for n in range(lines):
             for k in range(WIDTH):

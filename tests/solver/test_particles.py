@@ -177,3 +177,9 @@ def test_a_well_with_one_level_holds_two_bosons_but_not_two_fermions():
     assert abs(bosons.E3 - 2 * bosons.E2) <= bosons.error_estimate
     with pytest.raises(tbsolve.NoBoundState):
         tbsolve.solve(**IDLE_PAIR, lmax=1, rtol=1e-5, particle_A_statistics="fermion")
+
+
+def test_ranks_agree_where_a_label_has_no_partner(cli):
+    """Reid's nn pair has only L = 0, so it gives nothing to five of the np pair's labels."""
+    options = "-tb_potential reid -tb_np 40 -tb_nq 20 -tb_nx 6"
+    assert cli.json(options, ranks=2)["E3"] == pytest.approx(cli.json(options)["E3"], rel=1e-10)
