@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from tbsolve.errors import InputError, NoBoundState
 from tbsolve.potentials.presets import PRESETS, Preset
+from tbsolve.problem import choice
 from tbsolve.problem.coulomb import with_coulomb
 from tbsolve.problem.forces import Force, make_force, pair_settings, potential_name
 from tbsolve.problem.particles import make_system, particle_names
@@ -15,9 +16,7 @@ from tbsolve.problem.three_body import ThreeBodyForce, make_three_body
 from tbsolve.system.channels import Basis, Block, Cut, blocks, waves
 from tbsolve.system.particles import Pair, System
 from tbsolve.system.recoupling import links
-from tbsolve.system.sectors import sectors
 from tbsolve.twobody.charged import Charged
-from tbsolve.twobody.dimer import RIGID, spread
 from tbsolve.twobody.separable import SeparableInteraction
 
 # Where all waves are wanted, the forces are surveyed in these.
@@ -25,17 +24,6 @@ _SURVEYED = Cut(12)
 _DEFAULT_JMAX = 6
 # Many channels, or a tail without end, make further digits costly; the forces do not have them.
 _NUCLEAR_RTOL = 1e-5
-_MOLECULAR = ("neon", "argon", "morse", "lennard-jones")
-_TOO_RIGID = 0.07
-FORMULATIONS = ("1d", "2d", "3d", "coordinate")
-# Options that mean something only in momentum space, with the values that do no harm elsewhere.
-_OF_MOMENTUM_SPACE = {
-    **dict.fromkeys(("jmax", "nq", "nx", "pmax", "qmax", "kernel"), (None,)),
-    "lmax": (math.inf,),
-    "eigensolver": ("slepc",),
-    "observables": ("none", "all"),
-    "transform": ("bessel",),
-}
 
 
 @dataclass(frozen=True)
@@ -101,7 +89,7 @@ class Problem:
 
     def methods(self) -> list[str]:
         """The formulations that can take it."""
-        return [name for name in FORMULATIONS if not self.objection(name)]
+        return [name for name in choice.FORMULATIONS if not self.objection(name)]
 
     def kernels(self) -> list[str]:
         """Those that can take it, the safest first."""
@@ -110,23 +98,8 @@ class Problem:
         return ["v"] if _opposed_charges(self.forces) else ["t"] if self.hard_core else ["t", "v"]
 
     def objection(self, formulation: str) -> str | None:
-        interactions = [force.interaction for force in self.forces]
-        local = all(force.is_radial for force in interactions)
-        if formulation == "coordinate":
-            return _against_coordinate(self.settings, self.system, self.forces)
-        if what := _not_in_waves(self.three_body, self.forces):
-            return f"{what} needs -tb_formulation coordinate"
-        if self.three_body and formulation != "2d":
-            return f"a three-body force needs -tb_formulation 2d{' or coordinate' * local}"
-        if self.cut is None and formulation != "2d" and not local:
-            return "-tb_lmax inf needs a local potential, or -tb_formulation 2d"
-        if formulation == "1d" and not all(
-            isinstance(f, SeparableInteraction) for f in interactions
-        ):
-            return "-tb_formulation 1d needs a separable potential; use 2d or 3d"
-        if formulation == "3d" and not self.system.is_scalar:
-            return "-tb_formulation 3d needs spinless particles and -tb_j 0+; use 2d"
-        return None
+        parts = (self.settings, self.system, self.forces, self.three_body)
+        return choice.objection(formulation, *parts, all_waves=self.cut is None)
 
 
 def make_problem(settings: Settings, binding: bool = True) -> Problem:
@@ -146,9 +119,7 @@ def make_problem(settings: Settings, binding: bool = True) -> Problem:
                 forces.append(make_force(own, system, pair, surveyed, hbar2m, units, not binding))
     forces = with_coulomb(forces, of_pair, system, units)
     W = make_three_body(settings, system, forces)
-    reason = None
-    if not (settings.formulation or _against_coordinate(settings, system, forces)):
-        reason = _beyond_partial_waves(settings, of_pair, forces, W)
+    reason = choice.reason_for_coordinate(settings, system, of_pair, forces, W)
     if reason or settings.formulation == "coordinate":
         settings, cut = replace(settings, formulation="coordinate"), None
     else:
@@ -178,52 +149,6 @@ def make_problem(settings: Settings, binding: bool = True) -> Problem:
     if sum(force.pair.copies for force in forces if force.interaction.attracts) < 2:
         raise NoBoundState("nothing attracts one of the particles, so there are 0 bound states")
     return problem
-
-
-def _against_coordinate(settings: Settings, system: System, forces: Sequence[Force]) -> str | None:
-    lack = None
-    if not all(force.interaction.is_radial for force in forces):
-        lack = "needs local forces that do not depend on spin or l"
-    elif not sectors(system):
-        lack = f"has only states with L = 0, and J = {system.label} needs more"
-    for option, harmless in _OF_MOMENTUM_SPACE.items():
-        if option in settings.given and settings.value(option) not in harmless:
-            lack = lack or f"has no use for -tb_{option} {settings.value(option)}"
-    return lack and f"-tb_formulation coordinate {lack}; use 2d"
-
-
-def _not_in_waves(W: ThreeBodyForce | None, forces: Sequence[Force]) -> str | None:
-    if W and not W.is_hyperradial:
-        return "a W of the three distances"
-    if W and W.profile and W.profile.rV.breaks:
-        return "a W with a jump or a kink"
-    if W and not forces:
-        return "a W without a pair force"
-    if W and W.binds_alone and any(force.interaction.hard_core for force in forces):
-        return "a W that binds by itself beside a hard core"
-    return None
-
-
-def _beyond_partial_waves(
-    settings: Settings,
-    of_pair: dict[Pair, Settings],
-    forces: Sequence[Force],
-    W: ThreeBodyForce | None,
-) -> str | None:
-    """What would make the Faddeev equations fail or take minutes, if anything."""
-    if what := _not_in_waves(W, forces):
-        return f"the partial waves cannot take {what}"
-    if "lmax" in settings.given:
-        return None
-    if any(force.interaction.coulomb < 0 for force in forces):
-        return "charges that attract need very many partial waves"
-    spreads = [spread(force.short) for force in forces if force.short and force.short.hard_core]
-    # What the first release could be asked keeps the partial waves while those work.
-    named = any(own.potential in _MOLECULAR for own in of_pair.values())
-    new = named or W or settings.scoped or settings.given & {"particles", "mass", "states"}
-    if min(spreads, default=1) < (RIGID if new else _TOO_RIGID):
-        return "this trimer is nearly rigid, and needs very many partial waves"
-    return None
 
 
 def _preset(settings: Settings) -> Preset | None:

@@ -51,7 +51,10 @@ class Hamiltonian:
     ) -> None:
         self.mesh, self.sector, self.team, self.timer = mesh, sector, team, timer
         self.landscape = landscape
-        layout = self.layout = Layout(mesh.sizes, sector, team)
+        (u0, u1, u2), cores = (axis.points for axis in mesh.axes), landscape.cores
+        first_free = np.searchsorted(u2, np.maximum(cores[0] - u1, cores[1] - u0[:, None]))
+        first_free[u0[:, None] + u1 <= cores[2]] = len(u2)
+        layout = self.layout = Layout(mesh.sizes, sector, first_free, team)
         u, steps = (
             [getattr(axis, name)[n] for axis, n in zip(mesh.axes, layout.points, strict=True)]
             for name in ("points", "weights")

@@ -13,6 +13,9 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.runtime.parallel import Team, split
 from tbsolve.system.sectors import Sector
 
+# A point that is an unknown costs this much more than one in a core, mostly in the eigensolver.
+_PER_UNKNOWN = 5
+
 
 class Bundle(NamedTuple):
     """Lines along one axis: they lie one after another from the place `first` on."""
@@ -27,12 +30,12 @@ def _ordered(a: Array, b: Array) -> Array:
     return a * (a + 1) // 2 + b
 
 
-def _points(sizes: tuple[int, ...], alike: int, team: Team) -> Array:
+def _points(sizes: tuple[int, ...], alike: int, first_free: Array, team: Team) -> Array:
     """This rank's share as [axis, point], falling along equivalent axes."""
     i, j = np.tril_indices(sizes[0]) if alike > 1 else np.indices(sizes[:2]).reshape(2, -1)
     lengths = j + 1 if alike == 3 else np.full(len(j), sizes[2])
-    starts = np.cumsum(lengths) - lengths
-    mine = starts * team.size // lengths.sum() == team.rank
+    work = lengths + _PER_UNKNOWN * np.maximum(lengths - first_free[i, j], 0)
+    mine = (np.cumsum(work) - work) * team.size // work.sum() == team.rank
     i, j, lengths = i[mine], j[mine], lengths[mine]
     k = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     return np.array([np.repeat(i, lengths), np.repeat(j, lengths), k])
@@ -54,8 +57,11 @@ def _lines(
 class Layout:
     """A rank's buffer holds its own lines, then copies of the other places that its points have."""
 
-    def __init__(self, sizes: tuple[int, ...], sector: Sector, team: Team) -> None:
-        self.team, self.points = team, _points(sizes, sector.alike, team)
+    def __init__(
+        self, sizes: tuple[int, ...], sector: Sector, first_free: Array, team: Team
+    ) -> None:
+        """Along the last axis, the points from first_free[i, j] on lie outside all cores."""
+        self.team, self.points = team, _points(sizes, sector.alike, first_free, team)
         counts, bundle_of, lines = _lines(sizes, sector.alike, self.points)
         first = np.zeros(team.size, np.int64)
         self.bundles: list[Bundle] = []
