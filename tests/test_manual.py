@@ -7,6 +7,7 @@ import sys
 
 import pytest
 from conftest import ENVIRONMENT, ROOT, THOROUGH
+from systems import thorough
 
 import tbsolve
 from tbsolve.inputs.options import collect
@@ -94,10 +95,11 @@ def test_options_files_give_the_energy_that_they_state(path):
         "full_interaction",
         "cs_cs_li",
         "fermion_trimer",
-        "argon",
+        pytest.param("argon", marks=thorough),
         "ions",
         "soft_helium",
-        "helium_scattering",
+        pytest.param("helium_scattering", marks=thorough),
+        pytest.param("nd", marks=thorough),
     ],
 )
 def test_quick_examples(name, capsys, tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ import mpmath
 import numpy as np
 import pytest
 from conftest import THOROUGH
+from systems import thorough
 
 import tbsolve
 from tbsolve.numerics.grid import Grid
@@ -83,6 +84,7 @@ def test_both_spaces_at_high_accuracy(case):
         )
 
 
+@thorough
 def test_radii_by_both_routes(tmp_path):
     precise("mt-v", "inf", "3d").save(tmp_path / "run.h5")
     result = tbsolve.load(tmp_path / "run.h5")
@@ -241,3 +243,11 @@ def test_high_amplitudes_at_small_q_against_extended_precision(l):
                 )
     ours = amplitudes(np.array([0.01]))[l // 2, 0]
     assert ours / (np.sqrt(2 * l + 1) * float(exact)) == pytest.approx(1, abs=1e-3)
+
+
+def test_the_direct_route_agrees_on_a_small_state():
+    result = tbsolve.solve("volkov", lmax=0, rtol=1e-3, observables="all")
+    bessel = result.coordinate
+    result.compute_observables("all", "direct")
+    assert result.coordinate["transform"] == "direct"
+    assert result.coordinate["r_mean"] == pytest.approx(bessel["r_mean"], rel=1e-5)

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from conftest import THOROUGH
 from helpers import problem, volkov
 from systems import ABC, BOUND_BY_W, NNP, SOFT_HELIUM, as_options, atom, gaussian, thorough
 
@@ -45,7 +46,7 @@ def test_deep_and_charged_trimers_pick_it_and_hold(keywords, energies, known_to,
         ({"potential": "mt-iv"}, -25.05685814),
         (ABC, -15.02718475),
         (SOFT_HELIUM, -0.12642061),
-        (BOUND_BY_W | {"state": 1}, -1.4676320),
+        pytest.param(BOUND_BY_W | {"state": 1}, -1.4676320, marks=thorough),
     ],
 )
 def test_it_agrees_with_all_partial_waves(keywords, E3):
@@ -130,7 +131,7 @@ def test_a_loose_eigensolver_does_not_pass_for_converged():
 def test_ranks_agree_and_resume_from_a_checkpoint(cli):
     options = as_options(ABC) + " -tb_formulation coordinate -tb_rtol 1e-5"
     alone = cli.json(options, "-tb_checkpoint run.h5")
-    for ranks in (2, 3):
+    for ranks in (2, 3)[: 1 + THOROUGH]:
         assert cli.json(options, ranks=ranks)["E3"] == pytest.approx(alone["E3"], rel=1e-10)
     run = cli(options, "-tb_checkpoint run.h5 -tb_json out.json", ranks=2)
     assert "resuming" in run.err
@@ -215,3 +216,21 @@ def test_pckljs_lies_just_below_the_published_variational_bounds():
     ground, excited = tbsolve.spectrum("pckljs", states=2, rtol=1e-5)
     assert round(1e3 * ground.E3, 2) == -131.84
     assert -2.6512 < 1e3 * excited.E3 < -2.6502
+
+
+def test_a_molecular_ion_gets_axes_that_no_pair_force_shows():
+    ion = tbsolve.solve(
+        "none",
+        particles="p,p,e",
+        particle_p_mass="1.007276466621u",
+        units="hartree,bohr",
+        rtol=3e-4,
+    )
+    assert abs(ion.E3 + 0.597139063) < ion.error_estimate
+    assert abs(ion.E2 + 0.5 / (1 + 1 / 1836.15267343)) < 1e-9
+
+
+def test_a_floppy_trimer_with_one_strong_bond_converges():
+    keywords = {"particles": "A,A,B", "hbar2m": 1, "pair_A_A_depth": 900, "rtol": 1e-5}
+    result = tbsolve.solve("lennard-jones", depth=70, r_min=1, **keywords)
+    assert result.converged and result.E3 < result.E2 + 2 * result.pairs["A-B"]["E2"] / 1.2

@@ -105,12 +105,11 @@ if MPI.COMM_WORLD.rank == 0:
 
 def test_ranks_agree_also_with_more_ranks_than_rows(cli):
     values = []
-    for ranks in (1, 2, 3):
+    for ranks in (1, 3, 2)[: 2 + THOROUGH]:
         run = cli.python(CASES, ranks=ranks)
         assert run.code == 0, run.err
         values.append(cli.read("values.json"))
-    assert values[1] == pytest.approx(values[0], rel=1e-10)
-    assert values[2] == pytest.approx(values[0], rel=1e-10)
+    assert all(value == pytest.approx(values[0], rel=1e-10) for value in values[1:])
 
 
 def test_threads_and_tables_on_the_fly_change_nothing(capfd):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import THOROUGH
 from hypothesis import given
 from hypothesis import strategies as st
 from systems import ABC, SOFT_HELIUM, gaussian, pair, thorough
@@ -140,7 +141,7 @@ def test_ranks_and_groups_agree_and_write_their_files(cli):
     alone = cli.json(options, "-tb_csv out.csv -tb_plot_dir .")
     assert {path.name for path in cli.folder.glob("*.png")} == {"phases.png", "k-cot-delta.png"}
     assert "phase_shifts.2" in (cli.folder / "out.csv").read_text()
-    for ranks, groups in ((2, 1), (3, 1), (3, 2)):
+    for ranks, groups in ((3, 2), (2, 1), (3, 1))[: 1 + 2 * THOROUGH]:
         for ours, theirs in zip(
             cli.json(options, f"-tb_groups {groups}", ranks=ranks), alone, strict=True
         ):
