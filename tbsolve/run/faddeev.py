@@ -66,10 +66,5 @@ def _ladder(job: Job, search: Search, neighbour: Result | None) -> Ladder:
         if neighbour.state != search.problem.settings.state:
             progress = search.start_above(neighbour.solution.state)
     ladder = Ladder(search, progress, job.forecast)
-    if checkpoint := job.checkpoint():
-        if job.team.rank == 0:
-            ladder.save = checkpoint.write_progress
-        if stored := job.team.on_root(checkpoint.read_progress):
-            job.console.note(f"resuming from {checkpoint.path} at refinement level {stored.level}")
-            ladder.progress = stored
+    job.resume(ladder)
     return ladder

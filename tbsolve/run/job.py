@@ -19,7 +19,8 @@ from tbsolve.solver.shell import Tally
 
 if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table
-    from tbsolve.results.storage.checkpoint import Checkpoint
+    from tbsolve.solver.ladder import Ladder
+    from tbsolve.solver.triangles.ladder import Ladder as TriangleLadder
     from tbsolve.system.particles import Pair
 
 Attempt = tuple[Result, str | None]
@@ -99,12 +100,21 @@ class Job:
             result.table_notes += [named + note for note in table.notes]
             result.curves["table" if system.is_bosons else f"{pair.name}/table"] = table.rows
 
-    def checkpoint(self) -> "Checkpoint | None":
-        if not self.problem.settings.checkpoint:
-            return None
+    def resume(self, ladder: "Ladder | TriangleLadder") -> None:
+        """Ties a ladder to the checkpoint, if one is asked for."""
+        problem, path = self.problem, self.problem.settings.checkpoint
+        if not path:
+            return
         from tbsolve.results.storage.checkpoint import Checkpoint, identity  # loads h5py
 
-        ours = self.team.on_root(lambda: identity(self.problem))
-        return Checkpoint(
-            self.problem.settings.checkpoint, self.problem.system, ours, self.console.warn
-        )
+        ours = self.team.on_root(lambda: identity(problem))
+        file = Checkpoint(path, problem.system, ours, self.console.warn)
+        read: Any = file.read_progress
+        write: Any = file.write_progress
+        if problem.formulation == "coordinate":
+            read, write = file.read_triangles, file.write_triangles
+        if self.team.rank == 0:
+            ladder.save = write
+        if stored := self.team.on_root(read):
+            self.console.note(f"resuming from {path} at refinement level {stored.level}")
+            ladder.progress = stored

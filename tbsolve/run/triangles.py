@@ -18,12 +18,7 @@ def solve(job: Job, wanted: range, wants_psi: bool) -> tuple[list[Attempt], str 
         job.eps_type = symmetric_type()
         plan = Plan(job.problem, job.dimers)
     ladder = Ladder(Levels(plan, job.team, job.tally), wanted, job.console, job.forecast, wants_psi)
-    if checkpoint := job.checkpoint():
-        if job.team.rank == 0:
-            ladder.save = checkpoint.write_triangles
-        if stored := job.team.on_root(checkpoint.read_triangles):
-            job.console.note(f"resuming from {checkpoint.path} at refinement level {stored.level}")
-            ladder.progress = stored
+    job.resume(ladder)
     with job.explaining():
         outcomes = ladder.solve()
         if len(outcomes) <= wanted.start:
