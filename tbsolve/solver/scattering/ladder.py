@@ -29,6 +29,8 @@ _SHARED = 3.0
 # further, as a factor of the energy that it is compared with.
 _TAIL_GROWTH = 2.0
 _ROUGH_RTOL = 1e-2
+# A phase is of first order in the errors of the state, and converges less evenly than an energy.
+_MARGIN = 1.5
 
 
 class Outcome(NamedTuple):
@@ -99,7 +101,7 @@ class Ladder:
             length = min(length, 1 / self.q0) if self.q0 else length
             rough *= (1 + (length / size) ** 2) * (self.q0 or 1) * size / -self.target.E2
         error = error_of_last(np.cumsum([0, *changes]).tolist(), rough)
-        return None if error is None else error + last.solver_error
+        return None if error is None else _MARGIN * error + last.solver_error
 
     def solve(self) -> Outcome:
         settings = self.problem.settings
