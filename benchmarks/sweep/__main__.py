@@ -2,13 +2,15 @@
 
     python benchmarks/sweep [COUNT [SEED [KIND…]]]
 
-Misses, exits with code 4 and unjudged problems are printed. A force with a size is
+Misses, exits with code 4 and unjudged problems are printed; Ctrl-C ends with the table so far.
+A force with a size is
 ħ²/m / size² · V(r/size), or has the form factor g(p·size) and the strength times ħ²/m · size.
 """
 
 import sys
 import tempfile
 from collections import defaultdict
+from contextlib import suppress
 from itertools import cycle, islice
 from time import perf_counter
 
@@ -24,7 +26,7 @@ _SHARES = dict.fromkeys(KINDS, 3) | {
     "waves": 2,
     "tables": 2,
     "observables": 1,
-    **dict.fromkeys(("deep", "charged", "scattering"), 0),
+    **dict.fromkeys(("systems", "deep", "charged", "scattering"), 0),
 }
 _ROUND = [kind for turn in range(4) for kind, share in _SHARES.items() if turn < share]
 _LEAST_COVERED, _LARGEST_RATIO, _MOST_EXITS, _MOST_UNJUDGED = 0.99, 2, 0.05, 0.15
@@ -81,7 +83,7 @@ def main(count=300, seed=1, *kinds):
     if unknown := set(kinds) - set(KINDS):
         sys.exit(f"unknown kind {', '.join(unknown)}; choose from {', '.join(KINDS)}")
     verdicts, seconds = defaultdict(list), defaultdict(float)
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1), suppress(KeyboardInterrupt):
         for kind in islice(cycle(kinds or _ROUND), int(count)):
             start = perf_counter()
             verdicts[kind].append(_verdict(kind, int(seed), len(verdicts[kind]), folder))
