@@ -3,8 +3,8 @@
     python benchmarks/sweep [COUNT [SEED [KIND…]]]
 
 Misses, exits with code 4 and unjudged problems are printed; Ctrl-C ends with the table so far.
-A force with a size is
-ħ²/m / size² · V(r/size), or has the form factor g(p·size) and the strength times ħ²/m · size.
+A force with a size is ħ²/m / size² · V(r/size), or has the form factor g(p·size) and the strength
+times ħ²/m · size.
 """
 
 import sys

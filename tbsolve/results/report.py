@@ -17,7 +17,7 @@ def with_error(value: float, error: float | None) -> str:
     """As many digits as the error warrants."""
     if not error:
         return f"{value:.12g}"
-    digits = min(max(floor(log10(abs(value))) - floor(log10(error)) + 2, 3), 15)
+    digits = min(max(floor(log10(abs(value) or error)) - floor(log10(error)) + 2, 3), 15)
     return f"{value:#.{digits}g} ± {error:.1e}"
 
 

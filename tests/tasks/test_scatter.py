@@ -5,7 +5,7 @@ import pytest
 from conftest import THOROUGH
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import ABC, SOFT_HELIUM, gaussian, pair, thorough
+from systems import ABC, IDLE_PAIR, SOFT_HELIUM, gaussian, pair, thorough
 
 import tbsolve
 from tbsolve.numerics.angular import couplings
@@ -236,3 +236,30 @@ def test_a_hard_cores_slow_modes_do_not_hide_behind_a_small_residual():
 def test_dimers_of_equal_depth_are_noticed_for_a_rough_force():
     with pytest.raises(tbsolve.InputError, match="as deep as the target"):
         at(0, lambda r: -40.0 * (r < 2), particles="A,B,C", hbar2m=41.47, lmax=0)
+
+
+def test_a_projectile_that_feels_nothing_passes():
+    found = at(0, "none", particles="n,A,B", pair_A_B_potential="volkov", lmax=0)
+    assert found.particle_dimer_length == 0 and "length" in repr(found)
+
+
+def test_bosons_that_ignore_each_other_scatter_as_two_bodies():
+    found = at(0, **IDLE_PAIR, lmax=0)
+    assert abs(found.particle_dimer_length - found.scattering_length) < found.error_estimate
+
+
+@thorough
+def test_a_slow_mode_of_a_soft_force_does_not_hide_either():
+    keywords = {
+        "particles": "A,A,B",
+        "hbar2m": 1,
+        "particle_A_mass": 80.15,
+        "particle_B_mass": 3.283,
+    }
+    keywords |= gaussian("A_A", (-0.1296, 1.048), (0.2592, 0.5242)) | gaussian(
+        "A_B", (-1.129, 0.702)
+    )
+    keywords |= {"three_body": "gaussian", "three_body_strength": -0.8523, "three_body_range": 2}
+    keywords |= {"particle_A_spin": 1, "particle_B_spin": 1, "lmax": 0, "rtol": 6e-5}
+    found = at(4.522e-6, **keywords)
+    assert abs(found.phase_shifts[0] + 9.70287231) < found.error_estimate + 1e-7

@@ -21,6 +21,8 @@ from tbsolve.solver.truncation import coarse_level, with_bases
 # The error is the relative residual squared, over the distance of K's eigenvalues from 1. A hard
 # core piles some up within 3e-7 of it.
 _GAP, _HARD_CORE_GAP = 1e-3, 1e-7
+# Later meshes inherit what the first has of slow modes, such as a narrow resonance. It is cheap.
+_FIRST_GAP = 1e-9
 # That error is this share of rtol on level 0. It falls with each level, so the changes show it.
 _SOLVER_SHARE, _SOLVER_DECLINE, _TIGHTEST = 0.3, 3.0, 1e-12
 # Energies whose distances from the next threshold are within this factor share their meshes in p.
@@ -88,7 +90,9 @@ class Ladder:
     ) -> Answer:
         assembler.console.progress(f"mesh {mesh}")
         gap = _HARD_CORE_GAP if self.problem.hard_core else _GAP
-        residual = sqrt(_SOLVER_SHARE * rtol * gap / _SOLVER_DECLINE**mesh.level)
+        residual = sqrt(
+            _SOLVER_SHARE * rtol * (gap if warm else _FIRST_GAP) / _SOLVER_DECLINE**mesh.level
+        )
         equation = Equation(assembler, mesh, self._design(mesh.level), self.target, self.energy)
         return equation.solve(warm, max(residual, _TIGHTEST), gap)
 
