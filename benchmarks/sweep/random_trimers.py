@@ -11,7 +11,7 @@ from tbsolve.problem.problem import make_problem
 from tbsolve.problem.settings import Settings
 
 # With more, the tight run behind the truth takes minutes.
-_MOST_CHANNELS = 16
+_MOST_CHANNELS, _MASS_RATIO = 16, 25
 
 
 def _particles(rng, heaviest):
@@ -66,6 +66,9 @@ def collision(rng):
     while True:
         keywords = random_systems.draw(rng)[0]
         del keywords["state"]
+        masses = [value for key, value in keywords.items() if key.endswith("_mass")]
+        if max(masses) > _MASS_RATIO * min(masses):
+            continue
         if sum(map(len, make_problem(Settings.parse(keywords)).bases())) > _MOST_CHANNELS:
             continue
         if rng.random() < 0.15:
@@ -85,9 +88,7 @@ def collision(rng):
         )
         keywords["energies"] = short(share * float(found[1]) * 0.9995)
         try:
-            tbsolve.scatter(**keywords | {"np": 12, "nq": 8, "nx": 4, "rtol": 0.1})
-        except tbsolve.InputError:  # no open channel
-            continue
-        except tbsolve.NotConverged:
-            pass
-        return keywords
+            tbsolve.scatter(**keywords | {"energies": [keywords["energies"], -1]})
+        except tbsolve.InputError as refusal:
+            if "-tb_energies -1" in str(refusal):  # and not that no channel is open
+                return keywords

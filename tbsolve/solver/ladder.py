@@ -28,6 +28,8 @@ _ABSENCE_MARGIN, _ABSENCE_LEVELS = 5, 4
 _ROOT_SHARE, _LOOSEST_ROOT = 1 / 100, 1e-7
 # The last vector is good to this share of rtol, within these limits.
 _VECTOR_SHARE, _TIGHTEST, _LOOSEST_VECTOR = 1 / 30, 1e-12, 1e-8
+# Coarse levels can agree by luck, so no estimate is below this share of what was asked for.
+_LEAST_SHARE = 1 / 50
 # Before a pinned mesh, a solve of this accuracy finds the scales. Twice that is a gross error.
 _ROUGH_RTOL = 1e-2
 
@@ -110,7 +112,7 @@ class Ladder:
             elif rungs[-1].solver_error > max(rtol, self.settings.rtol) * -energy:
                 raise NotConverged("the -eps_ and -snes_ tolerances, or rounding, prevent -tb_rtol")
             elif estimate and estimate <= rtol * -energy and self._is_bound(energy, estimate):
-                return estimate
+                return max(estimate, _LEAST_SHARE * rtol * -energy)
             progress.rungs = rungs
             if progress.level == LAST_LEVEL:
                 raise NotConverged("the finest mesh does not reach -tb_rtol")

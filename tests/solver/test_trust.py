@@ -152,3 +152,11 @@ def test_a_rigid_trimer_is_announced_before_the_long_solve(cli, tmp_path):
     process.terminate()
     cli.finish(process)
     assert "nearly rigid" in warning and "-tb_rtol" in warning
+
+
+def test_three_coarse_levels_that_agree_by_luck_claim_no_more_than_they_know():
+    def V(r):
+        return 3.2527 * np.minimum(np.exp(-(1.764**2)) - np.exp(-(r**2)), 0)
+
+    result = tbsolve.solve(V, hbar2m=1, lmax=0, rtol=2.5e-4)
+    assert abs(result.E3 + 0.00075983088452 * 2.682**2 / 0.01688) < result.error_estimate
