@@ -116,7 +116,7 @@ def _arity(W: Callable[..., Any]) -> int:
 
 def _profile(W: Callable[[Array], Array], system: System) -> LocalInteraction:
     coupling = 1 / (system.energy_unit * system.hyperradial_mass)
-    return LocalInteraction.of(LocalPotential(W), coupling, may_repel=True)
+    return LocalInteraction.of(LocalPotential(W), coupling, may_repel=True, enterable=True)
 
 
 def _of_triangle(

@@ -25,8 +25,8 @@ _UNITARY = 1e10
 _STEP = 0.085
 # In units of the inverse range.
 _TOP = 1e5
-# What rounding leaves in 1/a, in inverse ranges; a break is located only so well.
-_ROUNDING, _AT_BREAKS = 1e-13, 3e-10
+# What rounding leaves in 1/a, in inverse ranges; a steep edge is integrated only so well.
+_ROUNDING, _AT_BREAKS = 1e-13, 2e-7
 # A mesh this much coarser picks the blocks that have more than this share of a binding force.
 _SCREENING, _NEARLY_BOUND = 3.0, 0.3
 # Coulomb fades as on this level of the solver, where a dimer's density is below rounding.

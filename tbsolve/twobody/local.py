@@ -22,6 +22,8 @@ _HARD_CORE = 5.0
 _LARGEST_PHASE = 600.0
 # The error of ∫r V dr on each panel.
 _FIT_TOLERANCE = 1e-13
+# A wall that can be trusted down to this share of its radius has no pole.
+_BOUNDED = 1e-12
 _NO_TERMS = np.empty((0, 2))
 
 
@@ -47,11 +49,17 @@ class LocalInteraction(Central):
         self.knee = max(1.2 * float((w * r) @ k**2 / ((w * r) @ k)), 2 / reach)
 
     @classmethod
-    def of(cls, potential: LocalPotential, coupling: float, may_repel: bool) -> "LocalInteraction":
+    def of(
+        cls, potential: LocalPotential, coupling: float, may_repel: bool, enterable: bool = False
+    ) -> "LocalInteraction":
+        """`enterable` keeps a bounded wall whole, since other forces may press a state into it."""
+
         def V(r: Array, finite: bool = True) -> Array:
             return coupling * call(potential.function, r, finite=finite)
 
         extent = survey(V, may_repel)
+        if enterable and extent.core and extent.summit < _BOUNDED * extent.core:
+            extent = extent._replace(core=0.0)
 
         def rV(r: Array) -> Array:
             r = np.maximum(r, 1e-13 * extent.reach)  # further in, 1 - exp(-r) is 0

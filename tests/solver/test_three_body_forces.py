@@ -112,3 +112,15 @@ def test_a_function_of_three_distances_follows_the_order_of_the_particles(cli):
 def test_bad_input_names_its_cause(keywords, words):
     with pytest.raises(tbsolve.InputError, match=words):
         tbsolve.solve(**keywords)
+
+
+def test_a_high_wall_of_w_is_not_taken_for_a_core():
+    """The pair forces hold the state inside it, where W(R) must be W of the three distances."""
+    keywords = {"depth": 800, "r_min": 0.9, "hbar2m": 0.5, "rtol": 1e-5}
+    of_R = tbsolve.solve("lennard-jones", **keywords, three_body=lambda R: 340 * np.exp(-R * R / 4))
+    of_sides = tbsolve.solve(
+        "lennard-jones",
+        **keywords,
+        three_body=lambda a, b, c: 340 * np.exp(-(a * a + b * b + c * c) / 4),
+    )
+    assert abs(of_R.E3 - of_sides.E3) < of_R.error_estimate + of_sides.error_estimate

@@ -20,7 +20,7 @@ from tbsolve.solver.truncation import coarse_level, with_bases
 
 # The error is the relative residual squared, over the distance of K's eigenvalues from 1. A hard
 # core piles some up within 3e-7 of it.
-_GAP, _HARD_CORE_GAP = 1e-3, 1e-7
+_GAP, _HARD_CORE_GAP = 2e-5, 1e-7
 # Later meshes inherit what the first has of slow modes, such as a narrow resonance. It is cheap.
 _FIRST_GAP = 1e-9
 # That error is this share of rtol on level 0. It falls with each level, so the changes show it.

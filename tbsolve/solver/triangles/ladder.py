@@ -94,7 +94,7 @@ class Ladder:
                 return self._pinned(self.settings.np)
             self._climb(self.settings.rtol)
         except NotConverged as error:
-            wide = self.progress.design * _WIDE**2 < self.plan.energy_scale or self.progress.box
+            wide = self._is_wide or self.progress.box
             failure = str(error) + f"; {_ADVICE}" * bool(wide and str(error) != _ADVICE)
             if self.settings.np:
                 raise NotConverged(failure) from None
@@ -111,6 +111,10 @@ class Ladder:
     def _count(self) -> int:
         most = self.progress.most
         return self.wanted.stop if most is None else min(self.wanted.stop, most)
+
+    @property
+    def _is_wide(self) -> bool:
+        return self.progress.design * _WIDE**2 < self.plan.energy_scale
 
     def _allowed(self) -> list[Level]:
         return [level for level in self.progress.found if level.allowed][: self._count]
@@ -226,12 +230,19 @@ class Ladder:
         values: list[float] = []
         for energies in self.progress.energies:
             values = [*values, energies[n]] if n < len(energies) else []
-        error = error_of_last(values, None if self.plan.is_rough else 0.0)
+        # Far out, the mesh passes over a hard core in long steps.
+        erratic = self.plan.is_rough or (self.plan.problem.hard_core and self._is_wide)
+        error = error_of_last(values, None if erratic else 0.0)
         if error is None:
             return None
         level = self._allowed()[n]
+        pressure = self.plan.pressure_on_cores(level.state)
         state, bias = level.state, _CORE_BIAS if any(self.plan.landscape.cores) else _ROUNDING
-        error = max(error, _MEMORY * abs(values[-2] - values[-3])) + abs(state.energy - values[-1])
+        error = (
+            max(error, _MEMORY * abs(values[-2] - values[-3]))
+            + abs(state.energy - values[-1])
+            + pressure
+        )
         return (
             error
             + _OF_BOUND * level.residual**2 / self._gap()

@@ -10,7 +10,7 @@ import numpy as np
 
 from tbsolve.formulations.triangles.axis import Axis
 from tbsolve.formulations.triangles.hamiltonian import Landscape
-from tbsolve.formulations.triangles.state import Triangles, TriangleState
+from tbsolve.formulations.triangles.state import Triangles, TriangleState, sides
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.smoothing import smoothed
 from tbsolve.problem.dimers import Dimers
@@ -39,6 +39,8 @@ _SHARING = 0.7
 _OUTER = 0.8
 # An axis whose end squeezes the state is made this much longer.
 _SQUEEZED = 1.7
+# The points within this many core radii show whether a state reaches the core.
+_SKIN = 1.02
 # A polarised atom attracts an ion over about this many Bohr radii, for equal masses.
 _POLARISED = 2.0
 # A heavy particle moves in the well that a light one makes, as in a molecule.
@@ -223,6 +225,18 @@ class Plan:
         ]
         mesh = [choices[0], *(mesh for mesh in choices if max(mesh.sizes) <= size)][-1]
         return replace(mesh, axes=tuple(replace(axis, size=size) for axis in mesh.axes))
+
+    def pressure_on_cores(self, state: TriangleState) -> float:
+        """What leaving the cores out may cost a state that other forces press against them."""
+        total = 0.0
+        for a, (V, core) in enumerate(zip(self.landscape.pairs, self.landscape.cores, strict=True)):
+            if core:
+                r = sides(state.mesh.u)[a].squeeze(a)
+                nearest = r <= max(_SKIN * core, r[r > core].min())
+                total += float(
+                    V(np.array([core]))[0] * state.probability.sum(axis=a)[nearest].sum()
+                )
+        return total
 
     def free_level(self, mesh: Triangles) -> float:
         """Of a free particle between the lowest dimer and the end of its axis."""
