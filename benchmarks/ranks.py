@@ -6,7 +6,7 @@ from statistics import median
 from machine import computing, launched, measure, run_tbsolve, script
 
 _SCAN = "scan -tb_potential lm2m2 -tb_scan_parameter scale -tb_scan_values "
-_SCAN += ",".join(str(1 + n / 100) for n in range(20))
+_SCAN += ",".join(str(1 + n / 100) for n in range(8))
 _LARGE = "-tb_np 512 -tb_nq 768 -tb_nx 48"
 
 
@@ -27,8 +27,8 @@ def two_ranks():
     """Two ranks against one, each on one thread"""
     for name, options in (
         ("AV18, default mesh", "-tb_potential av18"),
-        ("AV18, 128 × 128 × 24", "-tb_potential av18 -tb_np 128 -tb_nq 128 -tb_nx 24"),
-        ("Ar3, three states, 120³", "spectrum -tb_potential argon -tb_states 3 -tb_np 120"),
+        ("AV18, 96 × 96 × 24", "-tb_potential av18 -tb_np 96 -tb_nq 96 -tb_nx 24"),
+        ("Ar3, three states, 140³", "spectrum -tb_potential argon -tb_states 3 -tb_np 140"),
     ):
         pairs = [[run_tbsolve(f"{options} -tb_threads 1", n) for n in (1, 2)] for _ in range(3)]
         gains = (

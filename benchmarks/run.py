@@ -1,6 +1,6 @@
 """All speed and memory figures, as ratios within one run. Let nothing else run meanwhile.
 
-make bench                                        about 15 minutes
+make bench                                        about 20 minutes
 .venv/bin/python benchmarks/run.py startup        some parts; their names are in PARTS
 """
 
