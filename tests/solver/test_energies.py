@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from conftest import ROOT, THOROUGH
 from helpers import mt_v, volkov
+from systems import thorough
 
 import tbsolve
 
@@ -110,6 +111,7 @@ def test_helium(state, millikelvin, tolerance):
     assert 1000 * result.E3 == pytest.approx(millikelvin, abs=tolerance)
 
 
+@thorough
 def test_helium_with_few_waves_and_the_other_potentials():
     assert 1000 * tbsolve.solve("lm2m2", lmax=4, rtol=1e-6).E3 == pytest.approx(-125.4502, abs=2e-4)
     # Published: -133.0 mK for HFD-B, and -126.4 mK for TTY.

@@ -78,6 +78,7 @@ def test_a_stored_helion_is_whole(helion, cli):
         assert copy.momentum["V"] == pytest.approx(helion.momentum["V"], rel=1e-7)
 
 
+@thorough
 def test_ranks_and_checkpoints_change_nothing(cli):
     options = "-tb_potential reid -tb_particles p,p,n -tb_rtol 1e-3"
     alone = cli.json(options, "-tb_checkpoint c.h5")

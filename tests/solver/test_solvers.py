@@ -3,6 +3,7 @@
 import pytest
 from conftest import THOROUGH
 from helpers import PINNED, QUICK
+from systems import thorough
 
 import tbsolve
 
@@ -158,6 +159,7 @@ def test_compare_fails_where_methods_differ(cli):
     assert "3d v" in run.out
 
 
+@thorough
 def test_many_solves_do_not_grow(cli):
     code = f"""
 import resource, tbsolve
