@@ -173,6 +173,9 @@ class Settings:
     jmax: float | None = _option(
         quantum.half_integer(128), "N", "highest j of a pair; 6 for a force that depends on j"
     )
+    lmax_error: str = _option(
+        choice("on", "off"), "on|off", "off: the cut in l or j is the model, and has no error", "on"
+    )
     state: int = _option(integer(0, MOST_STATES), "N", "0 is the ground state, up to 50", 0)
     rtol: float = _option(
         values.between(1e-13, 0.1),
