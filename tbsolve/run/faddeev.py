@@ -2,20 +2,26 @@
 
 from dataclasses import replace
 
+from tbsolve.errors import NoBoundState, NotConverged
 from tbsolve.formulations.solution import Solution
 from tbsolve.observables.potential_error import matrix_error, potential_error
+from tbsolve.problem.problem import Problem
 from tbsolve.results import facts
 from tbsolve.results.result import Result
 from tbsolve.run.job import Attempt, Job
 from tbsolve.solver.assembly import Assembler
 from tbsolve.solver.cost import warn_if_rigid
 from tbsolve.solver.eigen import slepc_type
+from tbsolve.solver.judge import no_such_state
 from tbsolve.solver.ladder import Ladder
 from tbsolve.solver.petsc import logged
 from tbsolve.solver.plan import Plan
 from tbsolve.solver.search import Search
 from tbsolve.solver.snes import check_snes_type
 from tbsolve.solver.truncation import lmax_error
+
+# Levels that are closer than this count as one, if the particles move independently.
+_RTOL_OF_LOWER_LEVELS = 1e-5
 
 
 def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> Attempt:
@@ -26,14 +32,14 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
         job.eps_type = "stadler" if stadler else slepc_type(number)
         check_snes_type()
     warn_if_rigid(problem, job.console)
-    search = Search(Assembler(Plan(problem, job.dimers), job.team, job.console, job.tally))
-    ladder = _ladder(job, search, neighbour)
     with job.explaining():
+        search = _search(job, problem, _rank(job, problem))
+        ladder = _ladder(job, search, neighbour)
         outcome = ladder.solve(wants_psi or any(f.table or f.matrix for f in problem.forces))
     state, beyond = outcome.state, None
-    if not outcome.failure:
+    if not outcome.failure and problem.settings.lmax_error == "on":
         with logged("HigherWaves"):
-            beyond = lmax_error(ladder.assembler, state, ladder.progress.distance)
+            beyond = lmax_error(search, state, ladder.progress.distance, ladder.isolation)
     forces = [problem.force(basis.pair) for basis in state.mesh.bases]
     interactions = tuple(force.interaction for force in forces)
     result = job.result(
@@ -55,7 +61,59 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
         if force.table:
             error = potential_error(state, component, force.table, force.coupling, job.team)
             job.add_potential_error(result, force.pair, error, force.table)
-    return result, outcome.failure
+    return result, outcome.failure or _doubt_of_binding(job, result)
+
+
+def _doubt_of_binding(job: Job, result: Result) -> str | None:
+    """A state counts as bound only if all its errors leave it below the threshold."""
+    errors = (result.error_estimate, result.lmax_error, result.potential_error)
+    total = sum(error or 0 for error in errors) / job.problem.system.energy_unit
+    binding = job.dimers.threshold - result.E3 / job.problem.system.energy_unit
+    if total < binding or not total:
+        return None
+    result.converged = False
+    remedy = "; raise the cut in l or j" if result.lmax_error == max(filter(None, errors)) else ""
+    return (
+        f"the state may not be bound: it lies {job.problem.with_unit(binding, '.2g')} below the "
+        f"threshold, and its errors add up to {job.problem.with_unit(total, '.2g')}{remedy}"
+    )
+
+
+def _move_independently(problem: Problem) -> bool:
+    """Whether two particles feel a fixed centre, and nothing else."""
+    has_centre = any(particle.hbar2m == 0 for particle in problem.system.particles)
+    around_centre = all(force.pair.spectator.hbar2m for force in problem.forces)
+    return has_centre and around_centre and not problem.three_body
+
+
+def _search(job: Job, problem: Problem, rank: int) -> Search:
+    return Search(Assembler(Plan(problem, job.dimers), job.team, job.console, job.tally), rank)
+
+
+def _rank(job: Job, problem: Problem) -> int:
+    """How many distinct eigenvalues lie above the state's.
+
+    Levels are degenerate by a symmetry, and if the kernel has it too, they share their η(E).
+    Only particles that move independently have a symmetry that it lacks: several curves then
+    pass through 1 at one level, so the levels below are visited in turn.
+    """
+    if not _move_independently(problem):
+        return problem.settings.state
+    ranks = vars(job).setdefault("ranks_of_levels", [0])
+    while len(ranks) <= problem.settings.state:
+        free = dict.fromkeys(("np", "nq", "nx", "pmax", "qmax"))
+        settings = replace(
+            problem.settings, state=len(ranks) - 1, rtol=_RTOL_OF_LOWER_LEVELS, **free
+        )
+        search = _search(job, replace(problem, settings=settings), ranks[-1])
+        try:
+            outcome = Ladder(search, search.start(), job.forecast).solve(False, True)
+        except NoBoundState:
+            raise NoBoundState(no_such_state(problem.settings.state, len(ranks) - 1)) from None
+        if outcome.next_rank is None:
+            raise NotConverged(f"state {settings.state}, which lies below: {outcome.failure}")
+        ranks.append(outcome.next_rank)
+    return ranks[problem.settings.state]
 
 
 def _ladder(job: Job, search: Search, neighbour: Result | None) -> Ladder:

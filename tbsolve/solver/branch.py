@@ -1,41 +1,30 @@
-"""The eigenvalue η(E) that belongs to the wanted state."""
+"""The eigenvalue η(E) that belongs to the wanted state: found by counting, then followed."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from tbsolve.errors import NotConverged
-from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.kernel import Diagnosis, Kernel
 from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
-from tbsolve.solver.eigen import Eigenpair, Eigensolver, Slepc, followed, may_follow
+from tbsolve.solver.counting import DEGENERATE, Counter, Mode
+from tbsolve.solver.eigen import Eigensolver, Slepc, followed, may_follow
 from tbsolve.solver.shell import Shell, Tally
 
-# Hard cores pile up eigenvalues near 1 whose Ψ = (1 + P)ψ vanishes; states have ⟨1 + P⟩ up to 3.
-_LEAST_SYMMETRY = 0.2
-_MOST_UNPHYSICAL = 12
-GAP, _HARD_CORE_GAP = 0.1, 3e-3
-"""The Rayleigh quotient's error is the residual squared over a gap, taken as this."""
-# A ghost has a smaller ⟨1 + P⟩ than this, and is sought so many places below a state.
-_GHOSTLY, _GHOST_PARTNERS = 1e-2, 2
-# Eigenvalues that are closer than this belong to one level, as when no force sees the spins.
-_DEGENERATE = 1e-8
-# An excited state is counted from the top, so a warm start holds this much of all the others.
+GAP, HARD_CORE_GAP = 0.1, 3e-3
+"""The Rayleigh quotient's error is the residual squared over a gap, taken as this at most."""
+# A few Krylov steps follow a state over relative changes of the binding energy up to this, and
+# gain this factor in the residual at most.
+_NEARBY, _NEARBY_IF_EXCITED, _FOLLOWS_TO = 1e-2, 3e-4, 1e-2
+# The least overlap with its start of a vector from those few steps, and from a whole solve.
+_SAME_VECTOR, _SIMILAR_VECTOR = 0.999, 0.9
+# A warm start gets this much of the pseudo-random vector, for the eigenvalues that it lacks.
 _ADMIXTURE = 0.1
-# A state is followed over relative changes up to the first, and without being counted anew up to
-# the second. The result has at least this overlap with the start.
-_NEARBY, _KEEPS_RANK, _SAME_VECTOR = 1e-2, 3e-4, 0.999
-# Following gains this factor in the residual at most.
-_FOLLOWS_TO = 1e-2
-# Where spins or masses allow states of several symmetries, l + λ of the trial function goes
-# this far above the lowest, so that it has a part in each.
-_TRIAL_WAVES = 4
-
-
-class SpuriousSpectrum(NotConverged):
-    """A fault of one coarse mesh, which the next one may lack."""
+SAFE_FRACTION = 0.1
+"""Eigenvalues keep their order while they move by less than this fraction of their distance."""
 
 
 class Shortfall(NamedTuple):
@@ -46,164 +35,115 @@ class Shortfall(NamedTuple):
     """The largest of the other eigenvalues."""
 
 
-def _trial(form: Formulation, q: Array, phase: int) -> Array:
-    """Smooth and without nodes, like the paper's trial function, on this problem's scales."""
-    basis, p, q = form.basis, form.p.points, q[:, None, None]
-    order = basis.l + basis.lambda_
-    wanted = order <= order.min() + _TRIAL_WAVES * (not form.mesh.system.is_scalar)
-    # Unequal weights, so that no hidden symmetry is shared with the state.
-    weights = wanted * (1.5 + np.cos(2.4 * (np.arange(len(basis)) + phase)))
-    in_p = (p / np.hypot(p, form.p.soft)) ** basis.l[:, None] / (1 + 1e3 * (p / form.p.top) ** 2)
-    q_squared = form.mesh.q.soft**2 + q**2
-    return (
-        weights[:, None] * in_p * (q / np.sqrt(q_squared)) ** basis.lambda_[:, None] / q_squared**2
-    )
+@dataclass(frozen=True)
+class Isolation:
+    """What a count at the root has shown: how far the state's η is from all others."""
+
+    separation: float = 0.0
+    drift: float = inf
+    """How far the eigenvalues may have moved since."""
+
+    @property
+    def keeps_order(self) -> bool:
+        return self.drift < SAFE_FRACTION * self.separation
 
 
 class Branch:
-    """State n is where the (n+1)-th physical eigenvalue crosses 1. The owner calls `close`."""
+    """The physical eigenvalue with `rank` distinct ones above it. The owner calls `close`."""
 
     def __init__(
-        self,
-        kernel: Kernel,
-        tally: Tally,
-        eigensolver: Eigensolver,
-        state: int,
-        warm: State | None,
-        self_bound: bool = False,
-        hard_core: bool = False,
+        self, kernel: Kernel, tally: Tally, eigensolver: Eigensolver, rank: int, self_bound: bool
     ) -> None:
-        """`self_bound` says that W binds by itself. Its levels whose Ψ vanishes are ghosts."""
-        self.self_bound = self_bound
-        self.gap = _HARD_CORE_GAP if hard_core else GAP
-        self.kernel, self.operators, self.shell = kernel, kernel.operators, Shell(kernel, tally)
-        self.eigensolver, self.state, self._warm = eigensolver, state, warm
-        self.vector: Array | None = None
-        self._start: Array | None = None
-        self._last: Diagnosis | None = None
+        self.operators, self.shell, self.rank = kernel.operators, Shell(kernel, tally), rank
+        self.counter = Counter(kernel, self.shell, eigensolver, self_bound)
         self._may_follow = isinstance(eigensolver, Slepc) and may_follow()
-        self.states = 0
-        """How many physical eigenvalues exceeded 1 in the last solve."""
-        self.rank = -1
-        """How many physical eigenvalues lay above the one that was last returned."""
+        self.mode: Mode | None = None
+        """At the last energy."""
+        self.separation = 0.0
+        """Of its eigenvalue from all others, at the last count."""
+        self.levels = 0
+        """How many eigenvalues exceeded 1 then."""
+        self._upper: list[Mode] = []
 
     def close(self) -> None:
         self.shell.close()
 
-    def _first_vector(self) -> Array:
-        operators = self.operators
-        waves = [_trial(form, operators.q, 7 * n) for n, form in enumerate(operators.forms)]
-        trial = self.shell.unit(operators.vector(waves))
-        if self._warm is None:
-            return trial
-        warm = self.shell.unit(operators.vector_of(self._warm))
-        return warm + (_ADMIXTURE if self.state else 0) * trial
-
-    def _diagnose(self, x: Array) -> Diagnosis:
-        with self.shell.tally.counting():
-            return self.kernel.diagnose(x)
-
-    def _physical(self, pairs: list[Eigenpair]) -> list[tuple[Array, Diagnosis]]:
-        real = (pair.vector for pair in pairs if abs(pair.value.imag) <= 1e-6 * abs(pair.value))
-        candidates = [(vector, self._diagnose(vector)) for vector in real]
-        if self.self_bound:
-            candidates = self._without_ghosts(candidates)
-        found: list[tuple[Array, Diagnosis]] = []
-        for vector, diagnosis in candidates:
-            known = found and abs(found[-1][1].eta - diagnosis.eta) < _DEGENERATE
-            symmetric = self.self_bound or diagnosis.symmetry > _LEAST_SYMMETRY
-            if symmetric and diagnosis.slope > 0 and not known:
-                found.append((vector, diagnosis))
-        return found
-
-    def _without_ghosts(
-        self, candidates: list[tuple[Array, Diagnosis]]
-    ) -> list[tuple[Array, Diagnosis]]:
-        """A state's ψ may be mostly a ghost whose η is close. What is left beside it tells."""
-        ghosts: list[Array] = []
-        for vector, diagnosis in sorted(candidates, key=lambda found: found[1].symmetry):
-            rest = vector - sum(self.shell.dot(ghost, vector) * ghost for ghost in ghosts)
-            if diagnosis.symmetry >= _GHOSTLY * self.shell.dot(rest, rest):
-                continue
-            ghosts.append(self.shell.unit(rest))
-            candidates = [found for found in candidates if found[0] is not vector]
-        return candidates
-
-    def by_rank(self, energy: float, tolerance: float) -> Diagnosis | Shortfall:
-        """Counts physical eigenvalues from the top."""
-        return self._solve(energy, tolerance, follow=False)
-
-    def inherited(self, energy: float, tolerance: float) -> Diagnosis | None:
-        """From the same state on another mesh, which spares counting it, if little has changed."""
-        if self._warm is None or not self._may_follow:
-            return None
+    def counted(self, energy: float, tolerance: float) -> Diagnosis | Shortfall:
+        """Counts the eigenvalues from the top. Nothing that was found before enters."""
         self.operators.set_energy(energy)
-        found = self._follow(self.shell.unit(self.operators.vector_of(self._warm)), tolerance)
-        if found is None or abs(found.eta - 1) > _KEEPS_RANK:
-            self.vector = None
-            return None
-        self.rank, self.states = self.state, self.state + (found.eta > 1)
+        return self._by_rank(self.counter.pseudo_random, tolerance)
+
+    def probable(self, energy: float, tolerance: float) -> Diagnosis | Shortfall:
+        """As `counted`, but quicker and not certain: it starts from the last vectors."""
+        if self.mode is None:
+            return self.counted(energy, tolerance)
+        self.operators.set_energy(energy)
+        return self._by_rank(self._with_upper_modes(self.mode.vector), tolerance)
+
+    def _with_upper_modes(self, start: Array) -> Array:
+        """An eigensolver has to find those too."""
+        if len(self._upper) == self.rank:
+            return sum((mode.vector for mode in self._upper), start)
+        return start + _ADMIXTURE * self.counter.pseudo_random
+
+    def _by_rank(self, start: Array, tolerance: float) -> Diagnosis | Shortfall:
+        count = self.counter.leading(start, self.rank + 1, tolerance)
+        self.levels = count.levels
+        if len(count.modes) <= self.rank:
+            return Shortfall(count.levels, count.rest)
+        self._upper, self.mode = count.modes[: self.rank], count.modes[self.rank]
+        self.separation = count.separation(self.rank)
+        return self.mode.diagnosis
+
+    def levels_below(self, energy: float) -> int:
+        """The number of distinct eigenvalues above 1, at an energy just above the state's."""
+        self.operators.set_energy(energy)
+        wanted, start = self.rank + 2, self.counter.pseudo_random
+        while (found := self.counter.leading(start, wanted, DEGENERATE / 100).levels) >= wanted:
+            wanted += 2
         return found
 
-    def by_overlap(self, energy: float, tolerance: float) -> Diagnosis | Shortfall:
+    def inherited(self, state: State, energy: float, tolerance: float) -> Diagnosis | None:
+        """Follows a state from another mesh; None if no eigenvector is similar to it."""
+        self.operators.set_energy(energy)
+        start = self.shell.unit(self.operators.vector_of(state))
+        return self._follow(start, tolerance, is_near=True)
+
+    def followed(self, energy: float, tolerance: float) -> Diagnosis | Shortfall:
         """Follows the last eigenvector, which after a small step may still be good enough."""
-        assert self.vector is not None and self._last is not None
-        last, change = self._last, energy - self.operators.energy
+        assert self.mode is not None
+        (vector, last), change = self.mode, energy - self.operators.energy
         step = abs(change) / (self.operators.threshold - energy)
         self.operators.set_energy(energy)
         if step + last.residual <= tolerance:
-            self._last = last._replace(
-                eta=last.eta + last.slope * change, residual=last.residual + step
-            )
-            return self._last
-        near = (
-            self._may_follow
-            and step < (_KEEPS_RANK if self.state else _NEARBY)
-            and tolerance > _FOLLOWS_TO * last.residual
-        )
-        found = self._follow(self.vector, tolerance) if near else None
-        return found or self._solve(energy, tolerance, follow=True)
+            last = last._replace(eta=last.eta + last.slope * change, residual=last.residual + step)
+            self.mode = Mode(vector, last)
+            return last
+        nearby = _NEARBY_IF_EXCITED if self.rank else _NEARBY
+        is_near = step < nearby and tolerance > _FOLLOWS_TO * last.residual
+        return self._follow(vector, tolerance, is_near) or self.counted(energy, tolerance)
 
-    def _follow(self, start: Array, tolerance: float) -> Diagnosis | None:
-        vector = followed(self.shell, start, tolerance)
-        if vector is None or abs(self.shell.dot(vector, start)) < _SAME_VECTOR:
-            return None
-        self.vector, self._last = vector, self._diagnose(vector)
-        self._start = self._start if self.state else vector
-        return self._last
+    def _follow(self, start: Array, tolerance: float, is_near: bool) -> Diagnosis | None:
+        def overlap(vector: Array) -> float:
+            return abs(self.shell.dot(vector, start))
 
-    def _solve(self, energy: float, tolerance: float, follow: bool) -> Diagnosis | Shortfall:
-        self.operators.set_energy(energy)
-        start = self._first_vector() if self._start is None else self._start
-        count = self.state + 1 + _GHOST_PARTNERS * self.self_bound
-        while True:
-            pairs = self.eigensolver(self.shell, start, count, tolerance)[:count]
-            physical = self._physical(pairs)
-            if len(physical) > self.state:
-                break
-            if pairs[-1].value.real < 1:
-                states = sum(diagnosis.eta > 1 for _, diagnosis in physical)
-                return Shortfall(states, max(p.value.real for p in pairs if p.value.real < 1))
-            if count > self.state + _MOST_UNPHYSICAL:
-                raise SpuriousSpectrum(
-                    "unphysical eigenvalues hide the state; the mesh is too coarse"
-                )
-            count += 2
+        vector = followed(self.shell, start, tolerance) if is_near and self._may_follow else None
+        if vector is not None and overlap(vector) > _SAME_VECTOR:
+            self.mode = self.counter.mode(vector)
+            return self.mode.diagnosis
+        count = self.counter.leading(self._with_upper_modes(start), self.rank + 1, tolerance)
+        for mode in count.modes[::-1]:
+            if overlap(mode.vector) > _SIMILAR_VECTOR:
+                self.mode = mode
+                return mode.diagnosis
+        return None
 
-        self.states = sum(diagnosis.eta > 1 for _, diagnosis in physical)
-        self.rank = self.state
-        if follow and self.vector is not None and len(physical) > 1:
-            overlaps = [abs(self.shell.dot(self.vector, vector)) for vector, _ in physical]
-            self.rank = int(np.argmax(overlaps))
-        self.vector, self._last = physical[self.rank]
-        self._start = np.sum([pair.vector for pair in pairs], axis=0)
-        return self._last
-
-    def normalised_state(self, diagnosis: Diagnosis) -> Callable[[], State]:
+    def normalised_state(self) -> Callable[[], State]:
         """This rank's rows are kept, and the whole state is gathered when all ranks call."""
-        assert self.vector is not None
-        rows = [chi / np.sqrt(diagnosis.norm) for chi in self.operators.waves(self.vector)]
-        mesh, energy, team = self.operators.mesh, self.operators.energy, self.kernel.team
+        assert self.mode is not None
+        vector, diagnosis = self.mode
+        rows = [chi / np.sqrt(diagnosis.norm) for chi in self.operators.waves(vector)]
+        mesh, energy, team = self.operators.mesh, self.operators.energy, self.operators.team
 
         def whole() -> State:
             # G0 is negative, so this makes the first channel of ψ positive at small momenta.

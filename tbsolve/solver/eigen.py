@@ -1,7 +1,8 @@
 """The eigenvalues with the largest real part, from SLEPc."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from math import inf
+from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 from slepc4py import SLEPc
@@ -23,8 +24,15 @@ class Eigenpair(NamedTuple):
     vector: Array
 
 
-Eigensolver = Callable[[Shell, Array, int, float], list[Eigenpair]]
-"""(shell, start, count, tolerance) to at least `count` pairs, by falling real part."""
+class Leading(NamedTuple):
+    pairs: list[Eigenpair]
+    """By falling real part."""
+    rest: float
+    """The next Ritz value plus its residual, which no other eigenvalue exceeds."""
+
+
+Eigensolver = Callable[[Shell, Array, int, float], Leading]
+"""(shell, start, count, tolerance) to at least `count` pairs."""
 
 
 def slepc_type(state: int) -> str:
@@ -78,23 +86,30 @@ class Slepc:
     def __init__(self, basis: int) -> None:
         self.basis = basis
 
-    def __call__(self, shell: Shell, start: Array, count: int, tolerance: float) -> list[Eigenpair]:
+    def __call__(self, shell: Shell, start: Array, count: int, tolerance: float) -> Leading:
         while True:
-            pairs = self._attempt(shell, start, count, tolerance)
-            if len(pairs) >= count:
-                return pairs
+            found = self._attempt(shell, start, count, tolerance)
+            if len(found.pairs) >= count:
+                return found
             fixed = any(given(f"eps_{name}") for name in ("ncv", "nev", "mpd", "max_it"))
-            if fixed or self.basis >= _LARGEST_BASIS:
+            if fixed or self.basis >= max(_LARGEST_BASIS, 4 * count):
                 raise NotConverged(
-                    f"SLEPc found {len(pairs)} of {count} eigenvalues; "
+                    f"SLEPc found {len(found.pairs)} of {count} eigenvalues; "
                     "raise -eps_max_it or -eps_ncv"
                 )
             self.basis *= 2
 
-    def _attempt(self, shell: Shell, start: Array, count: int, tolerance: float) -> list[Eigenpair]:
+    def _attempt(self, shell: Shell, start: Array, count: int, tolerance: float) -> Leading:
         eps, vec = SLEPc.EPS().create(shell.comm), shell.vec(start)
+        unconverged: list[float] = []
+
+        def note_ritz_values(_: Any, __: int, done: int, values: Any, errors: Any) -> None:
+            pairs = zip(values[done:], errors[done:], strict=True)
+            unconverged[:] = [value.real + abs(value) * error for value, error in pairs]
+
         with destroying(eps, vec):
             eps.setOperators(shell.mat)
+            eps.setMonitor(note_ritz_values)
             with blaming_options("-eps_"):
                 basis = min(max(self.basis, 2 * count + 6), shell.sizes[1])
                 _configure(eps, count, basis, tolerance)
@@ -105,7 +120,7 @@ class Slepc:
             for i in range(eps.getConverged()):
                 value = complex(eps.getEigenpair(i, vec))
                 pairs.append(Eigenpair(value, vec.array_r.copy()))
-            return pairs
+            return Leading(pairs, unconverged[0] if unconverged else inf)
 
 
 def may_follow() -> bool:

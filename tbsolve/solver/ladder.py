@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import sqrt
 
 from tbsolve.errors import InputError, NoBoundState, NotConverged
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.state import State
-from tbsolve.solver.branch import Shortfall, SpuriousSpectrum
+from tbsolve.solver.branch import Isolation, Shortfall
+from tbsolve.solver.counting import SpuriousSpectrum
 from tbsolve.solver.cost import Forecast
 from tbsolve.solver.judge import no_such_state
 from tbsolve.solver.plan import LAST_LEVEL
@@ -30,6 +30,10 @@ _ROOT_SHARE, _LOOSEST_ROOT = 1 / 100, 1e-7
 _VECTOR_SHARE, _TIGHTEST, _LOOSEST_VECTOR = 1 / 30, 1e-12, 1e-8
 # Coarse levels can agree by luck, so no estimate is below this share of what was asked for.
 _LEAST_SHARE = 1 / 50
+# An estimate is at most this fraction of the binding energy.
+_OF_BINDING = 0.5
+# Curves of η that meet at a level have parted this far above it, as a fraction of E.
+_BLUR = 1e-5
 # Before a pinned mesh, a solve of this accuracy finds the scales. Twice that is a gross error.
 _ROUGH_RTOL = 1e-2
 
@@ -40,6 +44,8 @@ class Outcome:
     eta: float
     error: float | None
     failure: str | None = None
+    next_rank: int | None = None
+    """That of the next level, if it was asked for."""
 
 
 class Ladder:
@@ -49,14 +55,21 @@ class Ladder:
         self.settings, self.console = self.problem.settings, self.assembler.console
         self.save: Callable[[Progress], None] | None = None
         self._finder: RootFinder | None = None
+        self.isolation = Isolation()
         self._best: Root | None = None
         self._newest: Callable[[], State] | None = None
 
-    def solve(self, wants_psi: bool) -> Outcome:
+    def solve(self, wants_psi: bool, wants_next_rank: bool = False) -> Outcome:
         progress = self.progress
         self.assembler.tally.applications = progress.applications
         try:
-            return self._pinned() if self.settings.pinned else self._refined(wants_psi)
+            root, error, failure = (
+                self._pinned() if self.settings.pinned else self._refined(wants_psi)
+            )
+            next_rank = self._next_rank(root, error) if wants_next_rank else None
+            self._release()
+            assert progress.state is not None
+            return Outcome(progress.state, root.eta, error, failure, next_rank)
         except NotConverged as failure:
             self._release()
             if self._best is None or progress.state is None:
@@ -67,6 +80,13 @@ class Ladder:
             self._newest = None  # after any other error, no rank may wait for the rest
             self._release()
 
+    def _next_rank(self, root: Root, error: float | None) -> int:
+        """Levels that the error cannot tell from this one are the same level."""
+        assert self._finder is not None
+        blur = max(2 * (error or self.settings.rtol * -root.energy), _BLUR * -root.energy)
+        above = root.energy + min(blur, root.distance / 2)
+        return max(self._finder.branch.levels_below(above), self.search.rank + 1)
+
     def _rough_estimate(self, state: State) -> float | None:
         """For a run that stopped early: what is known of the error of its last iterate."""
         assert self._best is not None
@@ -76,7 +96,7 @@ class Ladder:
         known = error_estimate(rungs) or self._best.distance
         return known + abs(state.energy - rungs[-1].energy)
 
-    def _refined(self, wants_psi: bool) -> Outcome:
+    def _refined(self, wants_psi: bool) -> tuple[Root, float, str | None]:
         """Refines with free cutoffs, so that the estimate also covers those that a user pins."""
         rtol, progress, failure = self.settings.rtol, self.progress, None
         pinned_cutoff = self.settings.pmax or self.settings.qmax
@@ -90,9 +110,7 @@ class Ladder:
             estimate += abs(root.energy - free.energy)
             if estimate > rtol * -root.energy:
                 failure = "the pinned cutoff is too low for -tb_rtol; raise it, or pin -tb_np too"
-        self._release()
-        assert progress.state is not None
-        return Outcome(progress.state, root.eta, estimate, failure)
+        return root, estimate, failure
 
     def _climb(self, rtol: float) -> float:
         """Returns the estimate, and leaves the last level open."""
@@ -107,21 +125,19 @@ class Ladder:
                 progress.level, progress.rungs = progress.level + 1, []
                 continue
             estimate, energy = error_estimate(rungs), rungs[-1].energy
+            # The error must also leave the state below the threshold.
+            allowed = min(rtol * -(energy or 0), _OF_BINDING * progress.distance)
             if energy is None:
                 self._refuse_if_absent(rungs)
             elif rungs[-1].solver_error > max(rtol, self.settings.rtol) * -energy:
                 raise NotConverged("the -eps_ and -snes_ tolerances, or rounding, prevent -tb_rtol")
-            elif estimate and estimate <= rtol * -energy and self._is_bound(energy, estimate):
-                return max(estimate, _LEAST_SHARE * rtol * -energy)
+            elif estimate and estimate <= allowed:
+                return max(estimate, _LEAST_SHARE * allowed)
             progress.rungs = rungs
             if progress.level == LAST_LEVEL:
                 raise NotConverged("the finest mesh does not reach -tb_rtol")
             progress.level += 1
             progress.design = max(progress.distance, self.search.floor)
-
-    def _is_bound(self, energy: float, estimate: float) -> bool:
-        """A state must be clear of the threshold, which moves with the mesh."""
-        return energy < self.plan.threshold or self.progress.distance > estimate
 
     def _refuse_if_absent(self, rungs: list[Rung]) -> None:
         if len(rungs) < 2 or rungs[-2].energy is not None or rungs[-2].states != rungs[-1].states:
@@ -151,7 +167,7 @@ class Ladder:
             # One eigenvalue at the shallow end tells whether this mesh holds the state.
             progress.distance = _REACH * progress.design
 
-    def _pinned(self) -> Outcome:
+    def _pinned(self) -> tuple[Root, None, None]:
         """A rough automatic solve sets the scales of the user's mesh, and starts it warm."""
         progress = self.progress
         self.assembler.check_memory(self.plan.pinned_mesh(progress.design), InputError)
@@ -159,15 +175,13 @@ class Ladder:
             self._climb(_ROUGH_RTOL)
             progress.on_pinned_mesh, progress.design = True, progress.distance
         root = self._solve_pinned(self.plan.pinned_mesh(progress.design))
-        self._release()
-        assert progress.state is not None
         if root.error > max(self.settings.rtol, 100 * _TIGHTEST) * -root.energy:
             raise NotConverged("the -eps_ and -snes_ tolerances prevent -tb_rtol")
         rough = self.plan.threshold - progress.design
         if abs(root.energy - rough) > 2 * _ROUGH_RTOL * -rough:
             close = self.problem.with_unit(rough, ".3g")
             self.console.warn(f"the pinned mesh is too coarse: E3 is close to {close}")
-        return Outcome(progress.state, root.eta, None)
+        return root, None, None
 
     def _solve_pinned(self, mesh: Mesh) -> Root:
         self.assembler.check_memory(mesh, InputError)
@@ -190,25 +204,26 @@ class Ladder:
         self.console.progress(f"mesh {mesh}")
         self._save()
         self.forecast.begin_level(len(progress.rungs))
-        branch = self.search.branch(mesh, progress.design, progress.state)
-        finder = self._finder = RootFinder(branch, self._on_step)
+        finder = self._finder = self.search.finder(
+            mesh, progress.design, self.isolation, self._on_step
+        )
         distance, last = progress.distance, progress.rungs[-1].energy if progress.rungs else None
         # A mesh for a deep state misplaces a shallow threshold, so there E is the better guide.
         if last and self._best and distance > -self.plan.threshold:
             distance = finder.threshold - self._best.energy
-        accuracy = min(_ROOT_SHARE * self.settings.rtol, _LOOSEST_ROOT)
-        # The error of η is the square of the vector's, over a gap that may be small.
-        inherits = bool(last and self._best)
-        return finder.approach(distance, floor, 0.05 * sqrt(accuracy), inherits) or finder.converge(
-            accuracy
+        rtol = min(self.settings.rtol, progress.design / (progress.design - self.plan.threshold))
+        found = finder.solve(
+            distance, floor, progress.state, min(_ROOT_SHARE * rtol, _LOOSEST_ROOT)
         )
+        self.isolation = finder.isolation
+        return found
 
     def _on_step(self, root: Root) -> None:
         assert self._finder is not None
         self._best, self.progress.distance = root, root.distance
         energy = self.problem.with_unit(root.energy, ".12g")
         self.console.progress(f"  E = {energy}, eta = {root.eta:.12f}")
-        self._newest = self._finder.state()
+        self._newest = self._finder.branch.normalised_state()
         if self.settings.checkpoint:
             self._gather()
         self._save()

@@ -5,30 +5,43 @@ states that are bound by very little.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import exp, inf, log, sqrt
 from typing import NamedTuple
 
 from tbsolve.errors import NotConverged
 from tbsolve.formulations.kernel import Diagnosis
 from tbsolve.formulations.state import State
-from tbsolve.solver.branch import GAP, Branch, Shortfall, SpuriousSpectrum
+from tbsolve.solver.branch import GAP, HARD_CORE_GAP, SAFE_FRACTION, Branch, Isolation, Shortfall
+from tbsolve.solver.counting import DEGENERATE, SpuriousSpectrum
 from tbsolve.solver.snes import scalar_root
 
 # Newton's method takes over where its step in x, and |η - 1|, are below these.
 _NEWTON_BASIN, _ETA_BASIN = 0.3, 0.2
 _LONGEST_STEP = 3.0
-# The residual that is good enough while the root is far.
-_ROUGH = 1e-4
+# The residual that is good enough while the root is far, and for a step of Newton's.
+_FAR, _ROUGH = 3e-3, 1e-4
 # Below this η a step upwards in energy cannot be extrapolated, and has this length.
 _SMALL_ETA, _BLIND_STEP = 0.3, 2.0
 # A bracket that closes to this width in x, or takes so many steps, holds a jump and no root.
 _NARROWEST, _MOST_STEPS = 1e-6, 80
+# The error of η is the square of the vector's, over a gap that may be small.
+_VECTOR_PER_ROOT = 0.05
 # A vector is as good as it needs to be at this share of the miss that is left.
 _FOR_A_STEP = 0.03
 # What rounding leaves in η.
 _ROUNDING = 1e-14
 # A line search gives up at the level of rounding errors; within this of rtol that is no failure.
 _STALL_MARGIN = 100
+# A count tells eigenvalues apart if they differ by about ten times its residual. Among
+# those that a hard core piles up it converges slowly.
+_COUNTING, _HARD_CORE_COUNTING = DEGENERATE / 10, 1e-6
+_MOST_COUNTS = 5
+# The eigenvalues of the coarsest mesh are off by this much.
+_COARSEST_ERROR = 5e-3
+
+EtaAt = Callable[[float, float], Diagnosis | Shortfall]
+"""The state's eigenvalue at an energy, from a vector with this residual."""
 
 
 class Root(NamedTuple):
@@ -39,71 +52,146 @@ class Root(NamedTuple):
     """What the eigensolver and the root finder leave in the energy."""
 
 
+def _step(found: Diagnosis, x: float) -> float:
+    """Newton's step in x for 1/η, which is closer to linear than η is."""
+    return (found.eta - 1) * abs(found.eta) / (found.slope * exp(x))
+
+
+def _in_basin(found: Diagnosis, x: float) -> bool:
+    return abs(_step(found, x)) < _NEWTON_BASIN and abs(found.eta - 1) < _ETA_BASIN
+
+
 class RootFinder:
-    def __init__(self, branch: Branch, on_step: Callable[[Root], None]) -> None:
-        self.branch, self.on_step = branch, on_step
-        self.threshold = branch.operators.threshold
+    """Comes close to the root, picks the state there by a count, and follows it to the root.
+
+    The count is spared while an earlier one, on another mesh, is sure to hold.
+    """
+
+    def __init__(
+        self, branch: Branch, hard_core: bool, isolation: Isolation, on_step: Callable[[Root], None]
+    ) -> None:
+        self.branch, self.hard_core, self.on_step = branch, hard_core, on_step
+        self.isolation, self.threshold = isolation, branch.operators.threshold
         self.x = self.tolerance = inf
         self.last: Diagnosis
+        # Three spinless bosons have no further symmetry, so their eigenvalues never cross. With
+        # a hard core, that has to stand in for the next eigenvalue, which the pile hides.
+        self._never_crosses = hard_core and branch.operators.mesh.system.is_bosons
+        self._counting = _HARD_CORE_COUNTING if hard_core else _COUNTING
 
     def _energy(self, x: float) -> float:
         return self.threshold - exp(x)
 
+    @property
+    def _gap(self) -> float:
+        if self.hard_core:
+            return HARD_CORE_GAP
+        return min(max(self.isolation.separation, DEGENERATE), GAP) if self._was_counted else GAP
+
+    @property
+    def _was_counted(self) -> bool:
+        return self.isolation != Isolation()
+
     def root(self) -> Root:
         last = self.last
-        error = (abs(last.eta - 1) + last.residual**2 / self.branch.gap + _ROUNDING) / last.slope
+        error = (abs(last.eta - 1) + last.residual**2 / self._gap + _ROUNDING) / last.slope
         return Root(self._energy(self.x), exp(self.x), last.eta, error)
-
-    def state(self) -> Callable[[], State]:
-        return self.branch.normalised_state(self.last)
 
     def _accept(self, x: float, diagnosis: Diagnosis) -> None:
         self.x, self.last = x, diagnosis
         self.on_step(self.root())
 
-    def approach(
-        self, distance: float, floor: float, tolerance: float, inherits: bool = False
-    ) -> Shortfall | None:
-        """Brackets the root until Newton's method is safe, unless there is none above `floor`.
+    def solve(
+        self, distance: float, floor: float, warm: State | None, rtol: float,
+        residual: float | None = None,
+    ) -> Root | Shortfall:  # fmt: skip
+        """The state's root, if it lies at least `floor` below the threshold.
 
-        `inherits` says that the branch starts from this very state, found on another mesh.
+        The search begins `distance` below it. `warm` is this or a similar state on any mesh.
+        The eigenvector's `residual` defaults to what rtol needs.
         """
-        x, lowest = log(max(distance, floor)), log(floor)
-        known = self.branch.inherited(self._energy(x), tolerance) if inherits else None
-        if known and abs(known.eta - 1) < _NEWTON_BASIN * known.slope * exp(x):
-            self._accept(x, known)
-            return None
-        shallow, deep = -inf, inf
-        rough = tolerance if inherits else max(tolerance, _ROUGH)
+        x, tolerance = log(max(distance, floor)), residual or _VECTOR_PER_ROOT * sqrt(rtol)
+        if not (warm and self._inherit(warm, x, tolerance)):
+            self.isolation = replace(self.isolation, drift=inf)
+            if shortfall := self._bracket(self.branch.probable, x, floor, tolerance):
+                if self._never_crosses:
+                    return shortfall
+                return self._by_counts_alone(log(floor), floor, rtol)
+        if self._never_crosses:
+            self.isolation = Isolation(HARD_CORE_GAP, 0.0)
+        if not (self.isolation.keeps_order or self._count_near_root()):
+            return self._by_counts_alone(self.x, floor, rtol)
+        return self.converge(rtol, residual)
+
+    def _inherit(self, warm: State, x: float, tolerance: float) -> bool:
+        """Whether following the state from another mesh leads into Newton's basin."""
+        known = self._was_counted and self.branch.inherited(warm, self._energy(x), tolerance)
+        if not known or not _in_basin(known, x):
+            return False
+        self.isolation = replace(self.isolation, drift=self.isolation.drift + abs(known.eta - 1))
+        self._accept(x, known)
+        return True
+
+    def _count_near_root(self) -> bool:
+        """Whether a count succeeds so close to the root that no eigenvalues cross on the way."""
+        for _ in range(_MOST_COUNTS):
+            x = self.x + _step(self.last, self.x)
+            found = self.branch.counted(self._energy(x), self._counting)
+            if isinstance(found, Shortfall):
+                return False
+            self._accept(x, found)
+            if not _in_basin(found, x):
+                return False
+            if abs(found.eta - 1) < max(SAFE_FRACTION * self.branch.separation, DEGENERATE):
+                self._note_isolation()
+                return True
+        return False
+
+    def _note_isolation(self) -> None:
+        separation, drift = self.branch.separation, _COARSEST_ERROR
+        if self._was_counted:
+            drift = abs(separation - self.isolation.separation)
+        elif self.branch.rank:  # the states below must be seen on two meshes
+            drift = inf
+        self.isolation = Isolation(separation, drift)
+
+    def _by_counts_alone(self, x: float, floor: float, rtol: float) -> Root | Shortfall:
+        """Slow but certain: the eigenvalue of a given rank rises continuously with E."""
+
+        def counted(energy: float, _: float) -> Diagnosis | Shortfall:
+            return self.branch.counted(energy, self._counting)
+
+        if shortfall := self._bracket(counted, x, floor, inf):
+            return shortfall
+        self._newton(counted, rtol, inf)
+        self._note_isolation()
+        return self.converge(rtol)
+
+    def _bracket(self, eta_at: EtaAt, x: float, floor: float, tolerance: float) -> Shortfall | None:
+        """Moves from x until Newton's method is safe, unless there is no root above `floor`."""
+        lowest, shallow, deep = log(floor), -inf, inf
+        rough = max(tolerance, _ROUGH if self.hard_core else _FAR)
         for _ in range(_MOST_STEPS):
-            found = self.branch.by_rank(self._energy(x), rough)
-            # Near the threshold η hardly moves, so its last digits decide.
-            if (
-                rough > tolerance
-                and isinstance(found, Diagnosis)
-                and found.slope * exp(x) < 100 * rough
-            ):
-                rough = tolerance
-                found = self.branch.by_rank(self._energy(x), rough)
+            found = eta_at(self._energy(x), rough)
             step = -_LONGEST_STEP
             if isinstance(found, Diagnosis):
+                # Near the threshold η hardly moves, so its last digits decide.
+                if rough > tolerance and found.slope * exp(x) < 10 * rough:
+                    rough = max(tolerance, rough / 100)
+                    continue
                 self._accept(x, found)
-                # 1/η is closer to linear in x than η is.
-                step = (found.eta - 1) * abs(found.eta) / (found.slope * exp(x))
-                if abs(step) < _NEWTON_BASIN and abs(found.eta - 1) < _ETA_BASIN:
+                if _in_basin(found, x):
                     return None
+                step = _step(found, x)
                 if step > 0:
                     step = self._downwards(step)
                 elif found.eta <= _SMALL_ETA:
                     step = -_BLIND_STEP
                 step = max(-_LONGEST_STEP, min(_LONGEST_STEP, step))
+                found = Shortfall(self.branch.levels, found.eta)
             shallow, deep = (x, deep) if step > 0 else (shallow, x)
             if deep <= lowest:
-                return (
-                    found
-                    if isinstance(found, Shortfall)
-                    else Shortfall(self.branch.states, found.eta)
-                )
+                return found
             if deep - shallow < _NARROWEST:
                 break
             x = max(x + step if shallow < x + 1.01 * step < deep else (shallow + deep) / 2, lowest)
@@ -124,31 +212,27 @@ class RootFinder:
         """
         sensitivity = self.last.slope * abs(self._energy(self.x))
         rtol = max(rtol, 3 * _ROUNDING / sensitivity)
-        self.tolerance = tolerance or GAP * sqrt(rtol * sensitivity)
-        for follow in (self.branch.by_overlap, self.branch.by_rank):
-            self._snes(follow, rtol, self.tolerance)
-            if self.last.residual > 2 * self.tolerance:  # a rough step has hit the root
-                self._snes(follow, rtol, self.tolerance)
-            if self.branch.rank == self.branch.state:
-                break
+        gap = GAP if self.hard_core else self._gap
+        self.tolerance = tolerance or sqrt(GAP * gap * rtol * sensitivity)
+        self._newton(self.branch.followed, rtol, self.tolerance)
+        if self.last.residual > 2 * self.tolerance:  # a rough step has hit the root
+            self._newton(self.branch.followed, rtol, self.tolerance)
         return self.root()
 
-    def _snes(
-        self, follow: Callable[[float, float], Diagnosis | Shortfall], rtol: float, tolerance: float
-    ) -> None:
+    def _newton(self, eta_at: EtaAt, rtol: float, tolerance: float) -> None:
         """The unknown and the residual are both scaled to relative changes of E."""
-        team, x0 = self.branch.kernel.team, self.x
+        team, x0 = self.branch.operators.team, self.x
         size = abs(self._energy(x0))
         x_per_unknown, eta_per_residual = size / exp(x0), self.last.slope * size
         # A rough vector serves for the first step, if that is a long one.
         enough = max(tolerance, abs(self.last.eta - 1) * _FOR_A_STEP)
-        settled = self.last.residual <= enough and self.branch.rank == self.branch.state
+        settled = self.last.residual <= enough
 
         def evaluate(unknown: float) -> tuple[float, float]:
             nonlocal settled
             x = x0 + max(-_LONGEST_STEP, min(_LONGEST_STEP, x_per_unknown * unknown))
             if x != self.x or not settled:
-                found = follow(
+                found = eta_at(
                     self._energy(x), max(tolerance, min(_FOR_A_STEP * (x - self.x) ** 2, _ROUGH))
                 )
                 if isinstance(found, Shortfall):

@@ -1,12 +1,15 @@
 """The bound-state question on one mesh: which kernel, which eigensolver, and where to begin."""
 
+from collections.abc import Callable
+
 from tbsolve.formulations.kernel import KERNELS
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.state import State
 from tbsolve.solver.assembly import Assembler
-from tbsolve.solver.branch import Branch
+from tbsolve.solver.branch import Branch, Isolation
 from tbsolve.solver.eigen import Eigensolver, Slepc
 from tbsolve.solver.progress import Progress
+from tbsolve.solver.root import Root, RootFinder
 from tbsolve.solver.stadler import stadler
 
 # The Krylov basis to begin with; the eigenvalues that a hard core piles up need a long one.
@@ -24,7 +27,9 @@ _GUESS_MARGIN = 100.0
 
 
 class Search:
-    def __init__(self, assembler: Assembler) -> None:
+    def __init__(self, assembler: Assembler, rank: int) -> None:
+        """The state's eigenvalue has `rank` distinct ones above it."""
+        self.rank = rank
         self.assembler, self.plan, self.problem = assembler, assembler.plan, assembler.problem
         self.eigensolver: Eigensolver = stadler
         if self.problem.settings.eigensolver != "stadler":
@@ -49,16 +54,13 @@ class Search:
         """From the state before this one."""
         return self.start(None, (self.plan.threshold - below.energy) / _NEXT_STATE)
 
-    def branch(self, mesh: Mesh, design: float, warm: State | None) -> Branch:
-        """The wanted eigenvalue, on a mesh that is built for the distance `design`."""
-        settings = self.problem.settings
-        kernel = KERNELS[settings.kernel](self.assembler.operators(mesh, design))
-        return Branch(
-            kernel,
-            self.assembler.tally,
-            self.eigensolver,
-            settings.state,
-            warm,
-            self.problem.self_bound,
-            self.problem.hard_core,
+    def finder(
+        self, mesh: Mesh, design: float, isolation: Isolation, on_step: Callable[[Root], None]
+    ) -> RootFinder:
+        """On a mesh that is built for the distance `design`. The caller closes its branch."""
+        problem = self.problem
+        kernel = KERNELS[problem.settings.kernel](self.assembler.operators(mesh, design))
+        branch = Branch(
+            kernel, self.assembler.tally, self.eigensolver, self.rank, problem.self_bound
         )
+        return RootFinder(branch, problem.hard_core, isolation, on_step)

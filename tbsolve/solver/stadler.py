@@ -10,30 +10,28 @@ import numpy as np
 
 from tbsolve.errors import NotConverged
 from tbsolve.numerics.arrays import Array
-from tbsolve.solver.eigen import Eigenpair
+from tbsolve.solver.eigen import Eigenpair, Leading
 from tbsolve.solver.shell import Shell
 
 _BASIS = 80
 _RESTARTS = 30
 
 
-def stadler(shell: Shell, start: Array, count: int, tolerance: float) -> list[Eigenpair]:
+def stadler(shell: Shell, start: Array, count: int, tolerance: float) -> Leading:
     for _ in range(_RESTARTS):
         basis = [shell.vec(shell.unit(start))]
         try:
-            pairs, converged = _project(shell, basis, count, tolerance)
+            found, converged = _project(shell, basis, count, tolerance)
         finally:
             for vec in basis:
                 vec.destroy()
         if converged:
-            return pairs
-        start = np.sum([pair.vector for pair in pairs], axis=0)
+            return found
+        start = np.sum([pair.vector for pair in found.pairs], axis=0)
     raise NotConverged("the subspace projection did not converge; try -tb_eigensolver slepc")
 
 
-def _project(
-    shell: Shell, basis: list[Any], count: int, tolerance: float
-) -> tuple[list[Eigenpair], bool]:
+def _project(shell: Shell, basis: list[Any], count: int, tolerance: float) -> tuple[Leading, bool]:
     most = min(_BASIS + 4 * count, shell.sizes[1])
     small = np.zeros((most + 1, most))
     for n in range(1, most + 1):
@@ -46,9 +44,9 @@ def _project(
             small[:n, n - 1] += overlaps
         small[n, n - 1] = image.normalize()
         values, vectors = np.linalg.eig(small[:n, :n])
-        wanted = np.argsort(-values.real)[:count]
-        residuals = small[n, n - 1] * np.abs(vectors[-1, wanted])
-        converged = n >= count and bool((residuals <= tolerance * np.abs(values[wanted])).all())
+        wanted, others = np.split(np.argsort(-values.real), [count])
+        residuals = small[n, n - 1] * np.abs(vectors[-1])
+        converged = n >= count and bool((residuals <= tolerance * np.abs(values))[wanted].all())
         if converged:
             break
     pairs = []
@@ -56,4 +54,5 @@ def _project(
         image.set(0)
         image.maxpy(vectors[:, i].real, basis[:n])
         pairs.append(Eigenpair(values[i], image.array_r.copy()))
-    return pairs, converged
+    rest = next(iter((values.real + residuals)[others]), np.inf)
+    return Leading(pairs, float(rest)), converged

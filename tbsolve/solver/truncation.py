@@ -15,6 +15,7 @@ from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
 from tbsolve.solver.assembly import Assembler
+from tbsolve.solver.branch import Isolation, Shortfall
 from tbsolve.solver.plan import Plan
 from tbsolve.solver.root import RootFinder
 from tbsolve.solver.search import Search
@@ -22,10 +23,14 @@ from tbsolve.system.channels import Basis, Cut
 
 # The eigenvalue's error is the square of this. Hard cores converge slowly, and have large shifts.
 _RESIDUAL, _HARD_CORE_RESIDUAL = 1e-6, 3e-5
+# This close to the root, a difference of η converts to one of E.
+_NEAR_ROOT = 1e-2
 # High waves live at high momenta: each twelve of them need one level more, up to this one.
 _FINEST_LEVEL = 4
 # On a coarse mesh the state may lie this much closer to the threshold.
 _FLOOR = 1 / 30
+# No ground state is made of waves above this one alone.
+_HOLDS_GROUND_STATE = 6
 # Coulomb counts as strong above this ratio of r·V to the spectator's momentum.
 _STRONG = 0.3
 
@@ -70,8 +75,9 @@ def with_bases(mesh: Mesh, bases: tuple[Basis, ...]) -> Mesh:
     return replace(mesh, bases=bases, p=tuple(p[basis.pair] for basis in bases))
 
 
-def lmax_error(assembler: Assembler, state: State, distance: float) -> float | None:
+def lmax_error(narrow: Search, state: State, distance: float, isolation: Isolation) -> float | None:
     """None if the force is not known in more waves, or the solve with them fails."""
+    assembler = narrow.assembler
     team, first = assembler.team, coarse_level(assembler.problem, state.mesh)
     wider, known = widened(assembler.problem, state.mesh, team)
     if wider is None:
@@ -82,9 +88,9 @@ def lmax_error(assembler: Assembler, state: State, distance: float) -> float | N
             if len(wider.bases()) > len(state.chi):  # a pair that the cut had left without a wave
                 dimers = Dimers.of(wider)
         quiet = Console(team.rank, quiet_seconds=math.inf)
-        search = Search(Assembler(Plan(wider, dimers), team, quiet, assembler.tally))
+        search = Search(Assembler(Plan(wider, dimers), team, quiet, assembler.tally), narrow.rank)
         # A shallow state may be missing on the coarsest mesh.
-        shifts = (_shift(search, level, distance, state) for level in (first, first + 2))
+        shifts = (_shift(search, level, distance, state, isolation) for level in (first, first + 2))
         return next((abs(shift) for shift in shifts if shift is not None), None)
     except TbsolveError:
         return None
@@ -100,21 +106,30 @@ def _acts_above(wider: Problem, mesh: Mesh) -> bool:
     )
 
 
-def _shift(search: Search, level: int, distance: float, state: State) -> float | None:
+def _shift(
+    search: Search, level: int, distance: float, state: State, isolation: Isolation
+) -> float | None:
+    """None if this mesh lacks the state even without the further waves."""
     residual = _HARD_CORE_RESIDUAL if search.problem.hard_core else _RESIDUAL
 
-    def near_root(mesh: Mesh, start: float, warm: State) -> RootFinder | None:
-        finder = RootFinder(search.branch(mesh, distance, warm), lambda _: None)
+    def near_root(mesh: Mesh, start: float, warm: State, known: Isolation) -> RootFinder | None:
+        finder = search.finder(mesh, distance, known, lambda _: None)
         try:
-            return None if finder.approach(start, _FLOOR * distance, residual, True) else finder
+            found = finder.solve(start, _FLOOR * distance, warm, _NEAR_ROOT, residual)
+            return None if isinstance(found, Shortfall) else finder
         finally:
             finder.branch.close()
 
     mesh = search.plan.mesh(level, distance)
     mesh = replace(mesh, nx=max(mesh.nx, mesh.lmax + 2))
-    few = near_root(with_bases(mesh, state.mesh.bases), distance, state)
-    many = few and near_root(mesh, few.root().distance, few.state()())
-    if not (few and many):
+    few = near_root(with_bases(mesh, state.mesh.bases), distance, state, isolation)
+    if few is None:
         return None
+    # The further waves may bring levels of their own, so the state is counted again.
+    if not mesh.system.is_bosons and (search.rank or state.mesh.lmax < _HOLDS_GROUND_STATE):
+        isolation = replace(isolation, drift=math.inf)
+    many = near_root(mesh, few.root().distance, few.branch.normalised_state()(), isolation)
+    if many is None:  # they change the state by all of its binding
+        return distance
     remainder = (many.last.eta - few.last.eta) / many.last.slope
     return many.root().energy - few.root().energy - remainder
