@@ -41,6 +41,10 @@ class Mesh:
         return max(grid.size for grid in self.p)
 
     @property
+    def channels(self) -> int:
+        return sum(map(len, self.bases))
+
+    @property
     def lmax(self) -> int:
         return int(max(basis.l.max() for basis in self.bases))
 

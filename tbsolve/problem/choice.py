@@ -63,12 +63,17 @@ def reason_for_coordinate(
     return _beyond_partial_waves(settings, of_pair, forces, W)
 
 
-def _against_coordinate(settings: Settings, system: System, forces: Sequence[Force]) -> str | None:
-    lack = None
+def against_coordinate(system: System, forces: Sequence[Force]) -> str | None:
+    """What the coordinate formulation lacks for this physics, whatever the options are."""
     if not all(force.interaction.is_radial for force in forces):
-        lack = "needs local forces that do not depend on spin or l"
-    elif not sectors(system):
-        lack = f"has only states with L = 0, and J = {system.label} needs more"
+        return "needs local forces that do not depend on spin or l"
+    if not sectors(system):
+        return f"has only states with L = 0, and J = {system.label} needs more"
+    return None
+
+
+def _against_coordinate(settings: Settings, system: System, forces: Sequence[Force]) -> str | None:
+    lack = against_coordinate(system, forces)
     for option, harmless in _OF_MOMENTUM_SPACE.items():
         if option in settings.given and settings.value(option) not in harmless:
             lack = lack or f"has no use for -tb_{option} {settings.value(option)}"

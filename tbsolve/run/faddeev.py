@@ -10,7 +10,7 @@ from tbsolve.results import facts
 from tbsolve.results.result import Result
 from tbsolve.run.job import Attempt, Job
 from tbsolve.solver.assembly import Assembler
-from tbsolve.solver.cost import warn_if_rigid
+from tbsolve.solver.cost import advise
 from tbsolve.solver.eigen import slepc_type
 from tbsolve.solver.judge import no_such_state
 from tbsolve.solver.ladder import Ladder
@@ -31,7 +31,8 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
         stadler = problem.settings.eigensolver == "stadler"
         job.eps_type = "stadler" if stadler else slepc_type(number)
         check_snes_type()
-    warn_if_rigid(problem, job.console)
+    if neighbour is None:
+        advise(problem, job.console)
     with job.explaining():
         search = _search(job, problem, _rank(job, problem))
         ladder = _ladder(job, search, neighbour)
@@ -101,10 +102,8 @@ def _rank(job: Job, problem: Problem) -> int:
         return problem.settings.state
     ranks = vars(job).setdefault("ranks_of_levels", [0])
     while len(ranks) <= problem.settings.state:
-        free = dict.fromkeys(("np", "nq", "nx", "pmax", "qmax"))
-        settings = replace(
-            problem.settings, state=len(ranks) - 1, rtol=_RTOL_OF_LOWER_LEVELS, **free
-        )
+        free = replace(problem.settings, np=None, nq=None, nx=None, pmax=None, qmax=None)
+        settings = replace(free, state=len(ranks) - 1, rtol=_RTOL_OF_LOWER_LEVELS)
         search = _search(job, replace(problem, settings=settings), ranks[-1])
         try:
             outcome = Ladder(search, search.start(), job.forecast).solve(False, True)

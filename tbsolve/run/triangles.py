@@ -41,6 +41,8 @@ def _attempt(job: Job, number: int, outcome: Outcome) -> Attempt:
         solution=TriangleSolution(state, outcome.coarser, interactions),
         **facts.of_triangles(state.mesh),
     )
+    if job.problem.settings.lmax_error == "off":
+        result.lmax_error = None
     for force in forces:
         if force.table:
             job.add_potential_error(result, force.pair, triangle_error(state, force), force.table)

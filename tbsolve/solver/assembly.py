@@ -13,6 +13,7 @@ from tbsolve.formulations.permutation import BLOCK_POINTS, Permutation, Timer
 from tbsolve.formulations.spectator import Spectator
 from tbsolve.formulations.three_body import ThreeBodyOperator
 from tbsolve.formulations.vector import Vector
+from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.memory import bytes_allowed
 from tbsolve.runtime.parallel import Team
@@ -31,6 +32,8 @@ _SCRATCH_BYTES = 80
 # Tables are stored only if this share of the memory is enough.
 _HEADROOM = 0.9
 _CACHED_PAIRS = 24
+# The angular momentum algebra of large spins takes about a minute for so many channels.
+_MANY_CHANNELS, _CHANNELS_PER_MINUTE = 1000, 3000
 
 
 class PairCache(dict[tuple[object, ...], MatrixPair]):
@@ -50,22 +53,39 @@ class Assembler:
         self.plan, self.problem, self.team = plan, plan.problem, team
         self.console, self.tally = console, tally
         self.memory = bytes_allowed(self.problem.settings.memory, team)
+        self._has_warned = False
 
     def check_memory(self, mesh: Mesh, error: type[Exception] = NotConverged) -> bool:
         """Whether there is room to store the tables too."""
         needed, tables = bytes_per_rank(self.plan, mesh, self.team.size, self.team.threads)
         if needed > self.memory:
             raise error(
-                f"the mesh {mesh} needs {needed / 1e9:.3g} GB of memory per rank, but "
-                f"{self.memory / 1e9:.3g} GB are free; use fewer points or more nodes"
+                f"the mesh {mesh} with {mesh.channels} channels needs {needed / 1e9:.3g} GB of "
+                f"memory per rank, but {self.memory / 1e9:.3g} GB are free; use fewer points or "
+                "waves, or more nodes"
             )
         return needed + tables < _HEADROOM * self.memory
+
+    def krylov_room(self, operators: Operators) -> int:
+        """How many vectors a Krylov method may keep beside these operators."""
+        mesh, team = operators.mesh, self.team
+        needed, tables = bytes_per_rank(self.plan, mesh, team.size, team.threads)
+        free = self.memory - needed - (tables if self.check_memory(mesh) else 0)
+        vector = 8 * operators.row_size * -(-mesh.q.size // team.size)
+        return _least_krylov(self.problem) + int(free // vector)
 
     def operators(self, mesh: Mesh, distance: float, timer: Timer = logged) -> Operators:
         """For a state about this far below the threshold."""
         store_tables, plan = self.check_memory(mesh), self.plan
         if not store_tables:
             self.console.note(f"memory is short for {mesh}: tables are computed on the fly")
+        if mesh.channels > _MANY_CHANNELS and not self._has_warned:
+            self._has_warned = True
+            self.console.warn(
+                f"there are {mesh.channels} channels: setting them up may take "
+                f"{max(mesh.channels / _CHANNELS_PER_MINUTE, 1):.0f} min or more, and the solve "
+                "longer; a lower -tb_lmax or -tb_jmax shortens both"
+            )
         start, forms, pairs = perf_counter(), [], []
         with logged("PairSetUp"), self.team.lending_threads():
             for n, pair in enumerate(basis.pair for basis in mesh.bases):
@@ -103,6 +123,10 @@ class Assembler:
         return pair
 
 
+def _least_krylov(problem: Problem) -> int:
+    return 40 if problem.hard_core else 20 + 2 * problem.settings.state
+
+
 def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[float, float]:
     """What a solve needs without stored tables, and what the tables add."""
     problem, rows = plan.problem, -(-mesh.q.size // ranks)
@@ -113,10 +137,10 @@ def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[fl
     sides = [(forms[link.target], link.into) for link in links(mesh.system, mesh.bases, mesh.bases)]
     points, table = rows * mesh.q.size * mesh.nx, sum(form.table_bytes(s) for form, s in sides)
     numbers = points * (2 if ranks == 1 else 3) * sum(len(side.labels) for _, side in sides)
-    krylov = 40 if problem.hard_core else 20 + 2 * problem.settings.state
+    numbers += 2 * sum(len(side.lines) * len(form.basis) for form, side in sides)
     for form in forms:
         blocks = 0 if isinstance(form, Spectator) else sum(len(b.ls) ** 2 for b in form.basis.spans)
-        numbers += (krylov + _SPARE_VECTORS) * rows * prod(form.row_shape)
+        numbers += (_least_krylov(problem) + _SPARE_VECTORS) * rows * prod(form.row_shape)
         numbers += _PAIR_COPIES * (2 + blocks) * form.p.size**2
         if plan.products:
             waves = len(plan.products.sigma) * len(set(form.basis.l))

@@ -12,7 +12,7 @@ from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.solver.counting import DEGENERATE, Counter, Mode
 from tbsolve.solver.eigen import Eigensolver, Slepc, followed, may_follow
-from tbsolve.solver.shell import Shell, Tally
+from tbsolve.solver.shell import Shell
 
 GAP, HARD_CORE_GAP = 0.1, 3e-3
 """The Rayleigh quotient's error is the residual squared over a gap, taken as this at most."""
@@ -52,9 +52,9 @@ class Branch:
     """The physical eigenvalue with `rank` distinct ones above it. The owner calls `close`."""
 
     def __init__(
-        self, kernel: Kernel, tally: Tally, eigensolver: Eigensolver, rank: int, self_bound: bool
+        self, kernel: Kernel, shell: Shell, eigensolver: Eigensolver, rank: int, self_bound: bool
     ) -> None:
-        self.operators, self.shell, self.rank = kernel.operators, Shell(kernel, tally), rank
+        self.operators, self.shell, self.rank = kernel.operators, shell, rank
         self.counter = Counter(kernel, self.shell, eigensolver, self_bound)
         self._may_follow = isinstance(eigensolver, Slepc) and may_follow()
         self.mode: Mode | None = None

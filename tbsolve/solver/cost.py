@@ -2,13 +2,16 @@
 
 from time import perf_counter
 
+from tbsolve.problem.choice import against_coordinate
 from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
 from tbsolve.twobody.dimer import RIGID, spread
 
 # A nearly rigid trimer has partial waves up to about this over Δr/⟨r⟩.
 _WAVES = 2.5
-_PATIENCE_SECONDS = 20.0
+_COSTLY_IN_ALL_WAVES = 1e-7
+# A long solve on one mesh shows a sign of life after the first time, and warns after the second.
+_SILENT_SECONDS, _PATIENCE_SECONDS = 3.0, 20.0
 # A level costs at least twice as much as the one before, and an estimate needs three.
 _GROWTH, _LEVELS = 2.0, 3
 _REMEDY = (
@@ -18,14 +21,21 @@ _REMEDY = (
 _ON_TRIANGLES = "a larger -tb_rtol, fewer states or more ranks shorten it"
 
 
-def warn_if_rigid(problem: Problem, console: Console) -> None:
+def advise(problem: Problem, console: Console) -> None:
+    """Says so if the coordinate formulation would be far quicker than the Faddeev equations."""
     least = min(spread(force.short) for force in problem.forces) if problem.hard_core else 1
+    quicker = "-tb_formulation coordinate has all waves, and takes seconds"
+    is_an_option = not against_coordinate(problem.system, problem.forces)
     if least < RIGID:
         console.warn(
             f"this trimer is nearly rigid: it has waves up to about l = {_WAVES / least:.0f}"
-            f", and the Faddeev equations may take many minutes or fail; {_REMEDY}. "
-            "-tb_formulation coordinate has all waves, and takes seconds"
+            f", and the Faddeev equations may take many minutes or fail; {_REMEDY}"
+            + (f". {quicker}" if is_an_option else "")
         )
+    elif is_an_option and any(force.interaction.coulomb < 0 for force in problem.forces):
+        console.note(f"charges that attract need very many partial waves; {quicker}")
+    elif is_an_option and problem.cut is None and problem.settings.rtol < _COSTLY_IN_ALL_WAVES:
+        console.note(f"all waves to this accuracy are slow in momentum space; {quicker}")
 
 
 class Forecast:
@@ -35,13 +45,17 @@ class Forecast:
         self.remedy = _ON_TRIANGLES if formulation == "coordinate" else _REMEDY
         self.console, self.next = console, perf_counter() + _PATIENCE_SECONDS
         self.start = self.level_start = perf_counter()
-        self.levels_done = 0
+        self.levels_done, self.next_sign = 0, self.start + _SILENT_SECONDS
 
     def begin_level(self, levels_done: int) -> None:
         self.level_start, self.levels_done = perf_counter(), levels_done
+        self.next_sign = self.level_start + _SILENT_SECONDS
 
     def check(self) -> None:
         now = perf_counter()
+        if now > self.next_sign:
+            self.next_sign = 2 * now - self.level_start
+            self.console.progress(f"  {now - self.level_start:.0f} s on this mesh so far")
         if now < self.next:
             return
         self.next = now + 3 * (now - self.start)

@@ -92,7 +92,7 @@ class Slepc:
             if len(found.pairs) >= count:
                 return found
             fixed = any(given(f"eps_{name}") for name in ("ncv", "nev", "mpd", "max_it"))
-            if fixed or self.basis >= max(_LARGEST_BASIS, 4 * count):
+            if fixed or self.basis >= min(max(_LARGEST_BASIS, 4 * count), shell.room):
                 raise NotConverged(
                     f"SLEPc found {len(found.pairs)} of {count} eigenvalues; "
                     "raise -eps_max_it or -eps_ncv"
@@ -111,7 +111,7 @@ class Slepc:
             eps.setOperators(shell.mat)
             eps.setMonitor(note_ritz_values)
             with blaming_options("-eps_"):
-                basis = min(max(self.basis, 2 * count + 6), shell.sizes[1])
+                basis = int(min(max(min(self.basis, shell.room), 2 * count + 6), shell.sizes[1]))
                 _configure(eps, count, basis, tolerance)
                 eps.setInitialSpace([vec])
                 eps.setUp()

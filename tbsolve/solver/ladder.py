@@ -7,8 +7,8 @@ from tbsolve.errors import InputError, NoBoundState, NotConverged
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.state import State
 from tbsolve.solver.branch import Isolation, Shortfall
-from tbsolve.solver.counting import SpuriousSpectrum
 from tbsolve.solver.cost import Forecast
+from tbsolve.solver.counting import SpuriousSpectrum
 from tbsolve.solver.judge import no_such_state
 from tbsolve.solver.plan import LAST_LEVEL
 from tbsolve.solver.progress import Progress, Rung, error_estimate

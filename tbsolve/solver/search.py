@@ -10,6 +10,7 @@ from tbsolve.solver.branch import Branch, Isolation
 from tbsolve.solver.eigen import Eigensolver, Slepc
 from tbsolve.solver.progress import Progress
 from tbsolve.solver.root import Root, RootFinder
+from tbsolve.solver.shell import Shell
 from tbsolve.solver.stadler import stadler
 
 # The Krylov basis to begin with; the eigenvalues that a hard core piles up need a long one.
@@ -60,7 +61,6 @@ class Search:
         """On a mesh that is built for the distance `design`. The caller closes its branch."""
         problem = self.problem
         kernel = KERNELS[problem.settings.kernel](self.assembler.operators(mesh, design))
-        branch = Branch(
-            kernel, self.assembler.tally, self.eigensolver, self.rank, problem.self_bound
-        )
+        shell = Shell(kernel, self.assembler.tally, self.assembler.krylov_room(kernel.operators))
+        branch = Branch(kernel, shell, self.eigensolver, self.rank, problem.self_bound)
         return RootFinder(branch, problem.hard_core, isolation, on_step)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from math import inf
 from time import perf_counter
 from typing import Any, Protocol
 
@@ -42,7 +43,9 @@ class Tally:
 class Shell:
     """A Mat whose MatMult is the operator's action."""
 
-    def __init__(self, operator: LinearOperator, tally: Tally) -> None:
+    def __init__(self, operator: LinearOperator, tally: Tally, room: float = inf) -> None:
+        """A Krylov method has `room` for so many vectors."""
+        self.room = room
         self.operator, self.tally, self.guard = operator, tally, Guard()
         self.team, self.comm, self.sizes = operator.team, operator.team.comm, operator.sizes
         self.mat = PETSc.Mat().createPython((self.sizes, self.sizes), self, comm=self.comm)

@@ -32,7 +32,7 @@ def stadler(shell: Shell, start: Array, count: int, tolerance: float) -> Leading
 
 
 def _project(shell: Shell, basis: list[Any], count: int, tolerance: float) -> tuple[Leading, bool]:
-    most = min(_BASIS + 4 * count, shell.sizes[1])
+    most = int(min(_BASIS + 4 * count, shell.sizes[1], shell.room))
     small = np.zeros((most + 1, most))
     for n in range(1, most + 1):
         image = shell.vec()

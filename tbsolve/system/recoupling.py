@@ -9,16 +9,15 @@ pair's spin, and the projection of L on z. With N_lK = √(4π) Y_lK(θ, 0) at t
 For three spinless particles at 0⁺ there is one κ, and the matrix is diagonal.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import product
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from tbsolve.numerics.angular import clebsch_gordan, couplings, recoupling, steps, wigner_d
+from tbsolve.numerics.angular import clebsch_gordan, couple, couplings, recoupling, steps, wigner_d
 from tbsolve.numerics.arrays import Array
 from tbsolve.system.channels import Basis, Channel
 from tbsolve.system.jacobi import Crossing
@@ -47,19 +46,43 @@ class Run(NamedTuple):
 class Side:
     """A component, as seen from one of the two other spectators."""
 
-    pair: Pair
+    system: System
+    basis: Basis
     partner: int
     """That spectator's slot."""
     crossing: Crossing
     labels: tuple[Label, ...]
     runs: tuple[Run, ...]
-    matrix: Array
-    """[(κ, l), channel]"""
+
+    @property
+    def pair(self) -> Pair:
+        return self.basis.pair
 
     @property
     def lines(self) -> list[tuple[Run, int]]:
         """The run and the l of each row of the matrix."""
         return [(run, run.first + 2 * n) for run in self.runs for n in range(run.length)]
+
+    @cached_property
+    def matrix(self) -> Array:
+        """[(κ, l), channel]. Costly for large spins, so not made before the memory is checked."""
+        row_of = {(self.labels[run.label], l): n for n, (run, l) in enumerate(self.lines)}
+        towards_second = self.partner == (self.pair.slot + 2) % 3
+        matrix = np.zeros((len(row_of), len(self.basis)))
+        for n, channel in enumerate(self.basis.channels):
+            l, lambda_ = channel.l, channel.lambda_
+            for (L, S), amplitude in ls_amplitudes(self.system, self.pair, channel).items():
+                amplitude *= sqrt((2 * lambda_ + 1) / (2 * L + 1)) * (-1) ** (l * towards_second)
+                for K in _projections(l, lambda_, L):
+                    matrix[row_of[Label(L, S, channel.s, K), l], n] = (
+                        amplitude * clebsch_gordan(l, K, lambda_, 0, L) * sqrt(1 + (K > 0))
+                    )
+        return matrix
+
+
+def _projections(l: int, lambda_: int, L: int) -> range:
+    """The K that parity allows."""
+    return range((l + lambda_ + L) % 2, min(l, L) + 1)
 
 
 def ls_amplitudes(system: System, pair: Pair, channel: Channel) -> dict[tuple[int, float], float]:
@@ -76,26 +99,20 @@ def ls_amplitudes(system: System, pair: Pair, channel: Channel) -> dict[tuple[in
 
 @lru_cache(maxsize=64)
 def side(system: System, basis: Basis, partner: int) -> Side:
-    pair = basis.pair
-    towards_second = partner == (pair.slot + 2) % 3
-    rows: dict[tuple[Label, int], dict[int, Array]] = defaultdict(dict)
-    for n, channel in enumerate(basis.channels):
-        l, lambda_ = channel.l, channel.lambda_
-        for (L, S), amplitude in ls_amplitudes(system, pair, channel).items():
-            amplitude *= sqrt((2 * lambda_ + 1) / (2 * L + 1)) * (-1) ** (l * towards_second)
-            for K in range((l + lambda_ + L) % 2, min(l, L) + 1):
-                by_l = rows[Label(L, S, channel.s, K), (l - K) % 2]
-                row = by_l.setdefault(l, np.zeros(len(basis)))
-                row[n] = amplitude * clebsch_gordan(l, K, lambda_, 0, L) * sqrt(1 + (K > 0))
-    labels = sorted({label for label, _ in rows})
-    runs, matrix = [], []
-    for (label, odd), by_l in sorted(rows.items()):
-        ls = range(label.K + odd, max(by_l) + 1, 2)
-        runs.append(Run(labels.index(label), label.K, ls[0], len(ls)))
-        matrix += [by_l.get(l, np.zeros(len(basis))) for l in ls]
+    pair, highest = basis.pair, {}
+    for l, s, lambda_ in sorted({(c.l, c.s, c.lambda_) for c in basis.channels}):
+        for S in couplings(s, pair.spectator.spin):
+            for L in (int(L) for L in couplings(S, system.J) if couple(l, lambda_, L)):
+                for K in _projections(l, lambda_, L):
+                    highest[Label(L, S, s, K), (l - K) % 2] = l
+    number_of = {label: n for n, label in enumerate(sorted({label for label, _ in highest}))}
+    runs = tuple(
+        Run(number_of[label], label.K, label.K + odd, (l - label.K) // 2 + 1)
+        for (label, odd), l in sorted(highest.items())
+    )
     w = system.w
     crossing = Crossing.of(w(pair.slot), w(partner), w(3 - pair.slot - partner))
-    return Side(pair, partner, crossing, tuple(labels), tuple(runs), np.array(matrix))
+    return Side(system, basis, partner, crossing, tuple(number_of), runs)
 
 
 @dataclass(frozen=True)

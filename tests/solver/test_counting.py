@@ -107,3 +107,26 @@ def test_a_state_within_its_errors_of_the_threshold_is_not_called_bound():
     options |= {"particle_H_mass": "inf", "particle_H_charge": 1, "rtol": 1e-2, "lmax": 3}
     with pytest.raises((tbsolve.NotConverged, tbsolve.NoBoundState)):
         tbsolve.solve(**options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"eps_type": "lanczos", "eps_lanczos_reorthog": "local"}, {"eps_type": "arpack"}],
+    ids=str,
+)
+def test_every_listed_eigensolver_finds_the_lowest_level_of_h(options):
+    try:
+        result = tbsolve.solve("volkov", formulation="coordinate", rtol=1e-4, **options)
+    except tbsolve.InputError as error:
+        if "without" not in str(error):
+            raise
+        pytest.skip(str(error))
+    assert result.E3 == pytest.approx(-8.46488578, rel=1e-4)
+
+
+def test_both_formulations_number_the_levels_of_a_hidden_symmetry_alike():
+    options = {"potential": "gaussian", "strengths": [-14], "ranges": [1], "hbar2m": 1}
+    options |= {"particles": "A,B,C", "particle_C_mass": 1.05, "rtol": 1e-4, "states": 3}
+    waves = tbsolve.spectrum(**options, lmax=6, lmax_error="off")
+    shapes = tbsolve.spectrum(**options, formulation="coordinate")
+    assert [r.E3 for r in shapes] == pytest.approx([r.E3 for r in waves], rel=2e-4)

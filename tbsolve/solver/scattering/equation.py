@@ -73,6 +73,7 @@ class Equation:
         self.mesh = _clear_of_pole(mesh, self.q0)
         grid = MarkedGrid.of(self.mesh.q, max(self.q0, _AT_REST * mesh.q.soft))
         self.operators = operators = assembler.operators(replace(self.mesh, q=grid), design)
+        self._room = assembler.krylov_room(operators)
         self.kernel, self.pi_mu = TDriven(operators), pi / (2 * spectator)
         self.sizes, self._place = self.kernel.sizes, grid.place
         rows = operators.permutation.rows
@@ -134,7 +135,7 @@ class Equation:
         if warm:
             known = np.array([self._vector(state) for state in warm.waves])
             starts = list(np.linalg.solve((unit + tau * warm.lengths).T, known))
-        shell = Shell(self, self.tally)
+        shell = Shell(self, self.tally, self._room)
         try:
             chi, left, residuals, shares = zip(
                 *(

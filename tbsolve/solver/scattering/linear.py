@@ -17,7 +17,7 @@ def solved(shell: Shell, source: Array, start: Array | None, rtol: float) -> Arr
         with blaming_options("-ksp_"):
             ksp.setOperators(shell.mat)
             ksp.setType("gmres")
-            ksp.setGMRESRestart(_RESTART)
+            ksp.setGMRESRestart(int(min(_RESTART, shell.room)))
             ksp.getPC().setType("none")
             ksp.setTolerances(rtol=rtol, atol=1e-100, max_it=_MOST_STEPS)
             ksp.setInitialGuessNonzero(start is not None)

@@ -35,16 +35,23 @@ def symmetric_type() -> str:
             f"-eps_type {name} cannot find the lowest levels of a symmetric shell matrix; use "
             f"one of {', '.join(_TYPES)}"
         )
-    return name
+    # SLEPc's plain Lanczos method returns whichever levels converge first, even the highest.
+    # Krylov-Schur is the same method with a restart that keeps the lowest.
+    return "krylovschur" if name == "lanczos" else name
 
 
-def _configure(eps: SLEPc.EPS, diagonal: Array, count: int, starts: int, residual: float) -> None:
+def _configure(
+    eps: SLEPc.EPS, diagonal: Array, count: int, starts: int, residual: float, depth: float
+) -> None:
     """Defaults first, so that a user's options win."""
     name = symmetric_type()
     eps.setType(name)
     eps.setProblemType(SLEPc.EPS.ProblemType.HEP)
     eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
-    eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
+    if name == "arpack":  # it knows only residuals that are relative to the energy
+        residual /= depth
+    else:
+        eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
     eps.setTolerances(residual, _MOST_STEPS * (count + 1))
     eps.setDimensions(count, None if name in _PRECONDITIONED else 2 * count + 40)
     if name == "gd" and not any(given(f"eps_{option}") for option in ("nev", "ncv", "mpd")):
@@ -60,6 +67,7 @@ def _configure(eps: SLEPc.EPS, diagonal: Array, count: int, starts: int, residua
         st.getKSP().getPC().setType("python")
         st.getKSP().getPC().setPythonContext(_Diagonal(diagonal))
     eps.setFromOptions()
+    eps.setType(name)
     if (
         eps.getWhichEigenpairs() != SLEPc.EPS.Which.SMALLEST_REAL
         or eps.getDimensions()[0] < count
@@ -73,14 +81,22 @@ def _configure(eps: SLEPc.EPS, diagonal: Array, count: int, starts: int, residua
 
 
 def lowest(
-    shell: Shell, diagonal: Array, starts: Sequence[Array], count: int, residual: float
+    shell: Shell,
+    diagonal: Array,
+    starts: Sequence[Array],
+    count: int,
+    residual: float,
+    depth: float,
 ) -> list[Array]:
-    """Unit vectors with |Hx - Ex| below `residual`. `diagonal` is about that of H - E."""
+    """Unit vectors with |Hx - Ex| below `residual`.
+
+    `diagonal` is about that of H - E, and `depth` about the largest |E|.
+    """
     eps, vecs = SLEPc.EPS().create(shell.comm), [shell.vec(start) for start in starts]
     with destroying(eps, *vecs):
         eps.setOperators(shell.mat)
         with blaming_options("-eps_"):
-            _configure(eps, diagonal, count, len(starts), residual)
+            _configure(eps, diagonal, count, len(starts), residual, depth)
             if eps.getType() not in _PRECONDITIONED:  # these take a single vector
                 vecs[0].array_w[:] = np.sum(starts, axis=0)
             eps.setInitialSpace(vecs)

@@ -43,6 +43,8 @@ _LONGEST = 2000.0
 _ADVICE = "the state is too wide for a mesh of triangles; use -tb_formulation 2d"
 # A state counts as wide if it decays over this many ranges.
 _WIDE = 3.0
+# Levels keep their order if they are this many of their last change apart.
+_ISOLATED = 30.0
 
 
 class Outcome(NamedTuple):
@@ -85,6 +87,7 @@ class Ladder:
         self.doubt: str | None = None
         """Why there may be more bound states than were found."""
         self._coarser: list[Level] = []
+        self._is_isolated = False
 
     def solve(self) -> list[Outcome]:
         """The bound states from the lowest on. They are fewer than wanted if no more exist."""
@@ -182,10 +185,22 @@ class Ladder:
         # Levels that are close may trade places on a finer mesh.
         last = [level.energy for level in self._bound()[-2:]]
         crowded = len(last) == 2 and last[1] - last[0] < self.threshold - last[1]
-        spare = (crowded and progress.most is None) * (1 + count // 8)
+        # So may those of a symmetry that nobody has named, unless the lowest has no nodes.
+        sector = self.levels.sectors[0]
+        crowded |= sector.alike < 3 and (count > 1 or sector.sign < 0) and not self._next_is_far()
+        spare = 1 + count // 8 if crowded and progress.most is None else 0
         progress.found = self.levels(mesh, count + spare, progress.found, progress.design, residual)
         energy = self.plan.problem.with_unit(self._allowed()[-1].energy, ".12g")
         self.console.progress(f"  level {len(self._allowed()) - 1} at {energy}")
+
+    def _next_is_far(self) -> bool:
+        """Whether the level after the wanted ones is far from them, for the errors of this mesh."""
+        levels = [level.energy for level in self.progress.found if level.allowed]
+        if len(levels) > self._count and len(self.progress.energies) > 1:
+            before, last = self.progress.energies[-2:]
+            change = max(abs(a - b) for a, b in zip(before, last, strict=False))
+            self._is_isolated = levels[self._count] - last[-1] > _ISOLATED * change
+        return self._is_isolated
 
     def _gap(self) -> float:
         return _GAP * self.progress.design / self._count

@@ -111,13 +111,14 @@ class Levels:
         shell, found = Shell(H, self.tally), []
         vectors = [H.vector_of(level.state) for level in warm]
         sought = max(len(vectors), 1)
+        depth = max([distance - self.plan.threshold, *(-level.energy for level in warm)])
         try:
             while True:
                 if sought + 2 > H.sizes[1]:
                     raise NotConverged(f"the mesh of {mesh} is too coarse to hold the state")
                 # One more than is sought lets in a level that the warm vectors lack.
                 trials = [_trial(H, n) / diagonal for n in range(len(vectors), sought + 1)]
-                vectors = lowest(shell, diagonal, [*vectors, *trials], sought, residual)
+                vectors = lowest(shell, diagonal, [*vectors, *trials], sought, residual, depth)
                 found = _distinct([self._level(shell, H, x, sector) for x in vectors], distance)
                 allowed = [n for n, level in enumerate(found) if level.allowed]
                 for number, n in enumerate(allowed, 1):
