@@ -18,7 +18,7 @@ from tbsolve.solver.petsc import logged
 from tbsolve.solver.plan import Plan
 from tbsolve.solver.search import Search
 from tbsolve.solver.snes import check_snes_type
-from tbsolve.solver.truncation import lmax_error
+from tbsolve.solver.truncation import lmax_shift
 
 # Levels that are closer than this count as one, if the particles move independently.
 _RTOL_OF_LOWER_LEVELS = 1e-5
@@ -40,7 +40,7 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
     state, beyond = outcome.state, None
     if not outcome.failure and problem.settings.lmax_error == "on":
         with logged("HigherWaves"):
-            beyond = lmax_error(search, state, ladder.progress.distance, ladder.isolation)
+            beyond = lmax_shift(search, state, ladder.progress.distance, ladder.isolation)
     forces = [problem.force(basis.pair) for basis in state.mesh.bases]
     interactions = tuple(force.interaction for force in forces)
     result = job.result(
@@ -48,7 +48,7 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
         outcome.error,
         outcome.failure,
         state=number,
-        lmax_error=None if beyond is None else float(problem.system.energy_unit * beyond),
+        lmax_error=None if beyond is None else float(problem.system.energy_unit * abs(beyond)),
         eta=float(outcome.eta),
         solution=Solution(
             state, interactions, problem.three_body.profile if problem.three_body else None
@@ -62,18 +62,19 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
         if force.table:
             error = potential_error(state, component, force.table, force.coupling, job.team)
             job.add_potential_error(result, force.pair, error, force.table)
-    return result, outcome.failure or _doubt_of_binding(job, result)
+    return result, outcome.failure or _doubt_of_binding(job, result, (beyond or 0) > 0)
 
 
-def _doubt_of_binding(job: Job, result: Result) -> str | None:
+def _doubt_of_binding(job: Job, result: Result, waves_raise_it: bool) -> str | None:
     """A state counts as bound only if all its errors leave it below the threshold."""
-    errors = (result.error_estimate, result.lmax_error, result.potential_error)
+    by_waves = result.lmax_error if waves_raise_it else None
+    errors = (result.error_estimate, by_waves, result.potential_error)
     total = sum(error or 0 for error in errors) / job.problem.system.energy_unit
     binding = job.dimers.threshold - result.E3 / job.problem.system.energy_unit
     if total < binding or not total:
         return None
     result.converged = False
-    remedy = "; raise the cut in l or j" if result.lmax_error == max(filter(None, errors)) else ""
+    remedy = "; raise the cut in l or j" if by_waves == max(filter(None, errors)) else ""
     return (
         f"the state may not be bound: it lies {job.problem.with_unit(binding, '.2g')} below the "
         f"threshold, and its errors add up to {job.problem.with_unit(total, '.2g')}{remedy}"

@@ -29,6 +29,8 @@ _NEAR_ROOT = 1e-2
 _FINEST_LEVEL = 4
 # On a coarse mesh the state may lie this much closer to the threshold.
 _FLOOR = 1 / 30
+# For the waves that even the wider cut leaves out, and for the coarse mesh.
+_MARGIN = 1.2
 # No ground state is made of waves above this one alone.
 _HOLDS_GROUND_STATE = 6
 # Coulomb counts as strong above this ratio of r·V to the spectator's momentum.
@@ -75,8 +77,8 @@ def with_bases(mesh: Mesh, bases: tuple[Basis, ...]) -> Mesh:
     return replace(mesh, bases=bases, p=tuple(p[basis.pair] for basis in bases))
 
 
-def lmax_error(narrow: Search, state: State, distance: float, isolation: Isolation) -> float | None:
-    """None if the force is not known in more waves, or the solve with them fails."""
+def lmax_shift(narrow: Search, state: State, distance: float, isolation: Isolation) -> float | None:
+    """With its sign. None if the force is not known in more waves, or that solve fails."""
     assembler = narrow.assembler
     team, first = assembler.team, coarse_level(assembler.problem, state.mesh)
     wider, known = widened(assembler.problem, state.mesh, team)
@@ -91,7 +93,7 @@ def lmax_error(narrow: Search, state: State, distance: float, isolation: Isolati
         search = Search(Assembler(Plan(wider, dimers), team, quiet, assembler.tally), narrow.rank)
         # A shallow state may be missing on the coarsest mesh.
         shifts = (_shift(search, level, distance, state, isolation) for level in (first, first + 2))
-        return next((abs(shift) for shift in shifts if shift is not None), None)
+        return next((_MARGIN * shift for shift in shifts if shift is not None), None)
     except TbsolveError:
         return None
 
