@@ -1,6 +1,7 @@
 """Do the stated errors cover the truth? Random problems against independent references.
 
     python benchmarks/sweep [COUNT [SEED [KIND…]]]
+    python benchmarks/sweep COUNT SEED systems [--help]
 
 Misses, exits with code 4 and unjudged problems are printed; Ctrl-C ends with the table so far.
 A force with a size is ħ²/m / size² · V(r/size), or has the form factor g(p·size) and the strength
@@ -12,9 +13,13 @@ import tempfile
 from collections import defaultdict
 from contextlib import suppress
 from itertools import cycle, islice
+from pathlib import Path
 from time import perf_counter
 
+sys.path.append(str(Path(__file__).parents[1]))  # for the package `variational`
+
 import numpy as np
+import spectra
 from draws import KINDS
 from judge import judge
 from threadpoolctl import threadpool_limits
@@ -26,7 +31,7 @@ _SHARES = dict.fromkeys(KINDS, 3) | {
     "waves": 2,
     "tables": 2,
     "observables": 1,
-    **dict.fromkeys(("systems", "deep", "charged", "scattering"), 0),
+    **dict.fromkeys(("deep", "charged", "scattering"), 0),
 }
 _ROUND = [kind for turn in range(4) for kind, share in _SHARES.items() if turn < share]
 _LEAST_COVERED, _LARGEST_RATIO, _MOST_EXITS, _MOST_UNJUDGED = 0.99, 2, 0.05, 0.15
@@ -80,8 +85,11 @@ def _report(verdicts, seconds):
 
 
 def main(count=300, seed=1, *kinds):
+    if kinds[:1] == ("systems",):
+        return spectra.main(int(count), int(seed), kinds[1:])
     if unknown := set(kinds) - set(KINDS):
-        sys.exit(f"unknown kind {', '.join(unknown)}; choose from {', '.join(KINDS)}")
+        choices = f"{', '.join(KINDS)}, or systems alone"
+        sys.exit(f"unknown kind {', '.join(unknown)}; choose from {choices}")
     verdicts, seconds = defaultdict(list), defaultdict(float)
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1), suppress(KeyboardInterrupt):
         for kind in islice(cycle(kinds or _ROUND), int(count)):

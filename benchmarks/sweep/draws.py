@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import coarse_tables
 import numpy as np
-import random_systems
 import random_trimers
 from faddeev import Local
 from scipy.optimize import bisect
@@ -25,8 +24,6 @@ class Problem:
     energy: float = 1.0
     twin: dict | None = None
     """Without a force, the keywords of a run by another path that gives the truth."""
-    witness: dict | None = None
-    """The keywords of a run that confirms a missing state, if not the twin's."""
 
 
 def _uniform(rng, low, high):
@@ -196,13 +193,6 @@ def observables(rng, folder):
     return problem
 
 
-def systems(rng, folder):
-    """The V kernel takes minutes to find no state, so the other eigensolver confirms that."""
-    keywords, twin = random_systems.draw(rng)
-    witness = twin | {"kernel": "t", "eigensolver": "stadler"}
-    return Problem(str(keywords), keywords, twin=twin, witness=witness)
-
-
 def deep(rng, folder):
     keywords = random_trimers.deep(rng)
     return Problem(str(keywords), keywords, twin=keywords)
@@ -231,7 +221,6 @@ KINDS = {
         sharp,
         tables,
         observables,
-        systems,
         deep,
         charged,
         scattering,

@@ -98,7 +98,7 @@ def _observables(problem, result, E3):
 
 def _overlooked(problem):
     if problem.force is None:
-        return solved(problem.witness or problem.twin) is not None
+        return solved(problem.twin) is not None
     return problem.force.binds(_CLEARLY_BOUND, problem.keywords["state"])
 
 

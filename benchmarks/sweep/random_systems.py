@@ -10,8 +10,6 @@ from tbsolve.problem.settings import Settings
 
 # -V·range²·2μ/ħ² of the Gaussian that just binds a dimer.
 _CRITICAL = 2.684
-# With more, the V kernel would take most of the sweep's time.
-_FEW_CHANNELS = 4
 
 
 def short(value):
@@ -64,14 +62,11 @@ def _keywords(rng):
 
 
 def draw(rng):
-    """A system that has channels, and the keywords of the run that gives its truth."""
+    """A system that has channels."""
     while True:
         keywords = _keywords(rng)
         try:
-            problem = make_problem(Settings.parse(keywords))
+            make_problem(Settings.parse(keywords))
         except (tbsolve.InputError, tbsolve.NoBoundState):
             continue
-        if problem.formulation == "1d":
-            return keywords, keywords | {"formulation": "2d"}
-        few = sum(map(len, problem.bases())) <= _FEW_CHANNELS
-        return keywords, keywords | {"kernel": "v" if few else "t"}
+        return keywords

@@ -64,7 +64,7 @@ def charged(rng):
 def collision(rng):
     """A system that has a dimer, at rest or up to just below the next threshold."""
     while True:
-        keywords = random_systems.draw(rng)[0]
+        keywords = random_systems.draw(rng)
         del keywords["state"]
         masses = [value for key, value in keywords.items() if key.endswith("_mass")]
         if max(masses) > _MASS_RATIO * min(masses):
