@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, product
+from math import factorial
 
 import numpy as np
 from random_systems import short
@@ -10,8 +11,9 @@ from variational import Force, System
 from variational.system import PAIRS
 
 _LARGEST_MASS_RATIO = 20
-# More would cost tbsolve too many channels, and the judge too many sectors.
-_HIGHEST_L = 3
+# tbsolve's time grows fast with the channels per pair wave: above the first number a system is
+# drawn less often, and above the second never.
+_FEW_CHANNELS, _MOST_CHANNELS = 5, 9
 # -V·range²·2μ/ħ². A Gaussian binds 1s from 2.7, 1p from 12, 2s from 18 and 1d from 27.
 _WEAK, _DEEP = (1, 10), (12, 40)
 # Letters that tbsolve does not know as particles, and how often they are drawn.
@@ -35,6 +37,17 @@ class Trio:
     def is_separable(self):
         """Two particles that do not interact, around a fixed centre."""
         return self.system.masses[2] == np.inf and not self.system.forces[2].gaussians
+
+    @property
+    def channels_per_wave(self):
+        """About how many channels the pairs have together, for each l."""
+        projections = [sum(m) for m in product(*(np.arange(-s, s + 1) for s in self.spins))]
+        couplings = 0
+        for S in np.arange(sum(self.spins), -0.25, -1):
+            multiplets = projections.count(S) - projections.count(S + 1)
+            for L in range(int(abs(self.J - S)), int(self.J + S) + 1):
+                couplings += multiplets * (L + 1 if self.parity == (-1) ** L else L)
+        return 3 * couplings / factorial(self.names.count("A"))
 
     def keywords(self, order):
         """For tbsolve, with the particles named in this order."""
@@ -87,7 +100,7 @@ def _system(rng, kinds):
     )
 
 
-def draw(rng, lmax):
+def _trio(rng, lmax):
     names = str(rng.choice(list(_NAMES), p=list(_NAMES.values())))
     # Equal particles with different names have a symmetry that tbsolve is not told of.
     kinds = names
@@ -95,12 +108,17 @@ def draw(rng, lmax):
         kinds = "AAB" if names == "ABC" and rng.random() < 0.6 else "AAA"
     system = _system(rng, kinds)
     spin_of = dict.fromkeys(names, 0.0)
-    if rng.random() < 0.4:
+    if rng.random() < 0.6:
         spin_of = {name: float(rng.choice([0, 0.5, 1], p=[0.4, 0.5, 0.1])) for name in spin_of}
     spins = tuple(spin_of[name] for name in names)
     are_fermions = bool(spins[0] % 1 if spins[0] else rng.random() < 0.35)
     J = float(rng.choice([0, 1, 2, 3], p=[0.45, 0.35, 0.15, 0.05])) + sum(spins) % 1
-    if J + sum(spins) > _HIGHEST_L:
-        return draw(rng, lmax)
     parity = int(rng.choice([1, -1], p=[0.6, 0.4]))
     return Trio(names, system, spins, are_fermions, J, parity, lmax)
+
+
+def draw(rng, lmax):
+    while True:
+        trio = _trio(rng, lmax)
+        if trio.channels_per_wave <= (_MOST_CHANNELS if rng.random() < 0.3 else _FEW_CHANNELS):
+            return trio

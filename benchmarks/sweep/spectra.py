@@ -27,6 +27,8 @@ import tbsolve
 _LEVELS, _FEWEST_LEVELS, _RTOL = 4, 3, 1e-4
 # A truth with a larger relative error is too rough to judge by.
 _ROUGHEST = 1e-3
+# Few idle pairs around a fixed centre have enough levels, so they get turns of their own.
+_SEPARABLE_EVERY = 8
 _LEAST_COVERED, _MOST_EXITS = 0.99, 0.05
 _WRONG_STATE = ("missed", "repeated", "out of order", "spurious", "crashed")
 _FAULTS = (*_WRONG_STATE, "not covered", "exit 4", "timed out")
@@ -52,6 +54,8 @@ def _system(seed, number, lmax, cache):
     rng = np.random.default_rng([seed, number])
     while True:
         trio = deep_wells.draw(rng, lmax)
+        if number % _SEPARABLE_EVERY == 0 and not trio.is_separable:
+            continue
         # Only the sums of orbitals know of the cut.
         key = repr(trio if trio.is_separable else replace(trio, lmax=None))
         if key not in cache:
