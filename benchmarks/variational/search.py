@@ -14,6 +14,8 @@ _FEWEST_FUNCTIONS = 64
 # Rounding errors grow with the squared coefficients of an orthonormal function, and would break
 # the bound. Capping these keeps the overlap matrix's least eigenvalue far above rounding.
 _LARGEST_SQUARED_COEFFICIENTS = 1e10
+# That cap can stall the search at about this relative error, so no smaller one is claimed.
+_LEAST_ERROR = 1e-7
 
 
 class Levels(NamedTuple):
@@ -37,7 +39,7 @@ def levels(
 
     The basis grows to `most_functions`, or until each level is either within `rtol` or clearly
     above `below`, which is best set to the threshold. The error is what the second half of the
-    basis gained, plus rounding.
+    basis gained, plus rounding, and at least 1e-7 of the level.
     """
     hamiltonian, rng = Hamiltonian(system, sector), np.random.default_rng(seed)
     basis = _Basis(hamiltonian, _fresh(system, rng, 0))
@@ -50,10 +52,12 @@ def levels(
         energies = basis.energies[:count]
         history.append(energies)
         errors = np.abs(history[(len(history) - 1) // 2] - energies) + basis.rounding()[:count]
+        errors += _LEAST_ERROR * np.abs(energies)
         if len(basis) >= max(_FEWEST_FUNCTIONS, count + 2 * _KEPT):
-            is_open = (errors > rtol * np.abs(energies)) & (energies - 2 * errors < below)
-            wanted = np.flatnonzero(is_open)
-            if not len(wanted) or len(basis) >= most_functions:
+            # A converged level stays wanted: left alone it would gain nothing, and look exact.
+            wanted = np.flatnonzero(energies - 2 * errors < below)
+            is_converged = errors <= rtol * np.abs(energies)
+            if is_converged[wanted].all() or len(basis) >= most_functions:
                 break
     if len(history) < 2:
         raise ValueError(f"{most_functions} functions are too few for {count} levels")
