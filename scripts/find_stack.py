@@ -21,6 +21,8 @@ PETSc = importlib.import_module("petsc4py.PETSc")
 PETSc.COMM_WORLD.tompi4py()  # fails for a PETSc without MPI
 if not isinstance(PETSc.ScalarType(0), float):
     sys.exit("tbsolve needs a PETSc with real double-precision scalars")
+if sys.modules["slepc4py.SLEPc"].Sys.getVersion() < (3, 16):
+    sys.exit("tbsolve needs SLEPc 3.16 or later")
 
 for package in ("petsc4py", "slepc4py", "mpi4py"):
     print(Path(str(sys.modules[package].__file__)).parent.parent)

@@ -84,6 +84,7 @@ adopt_stack() {
 
 build_stack() {
     say "building PETSc and SLEPc from source: about 20 minutes on 2 cores"
+    say "with conda or micromamba, environment.yml is quicker: see docs/install.md"
     apt_install "${DEBIAN_BUILD_TOOLS[@]}" || true
     # Without mpicc the build would succeed, and give a PETSc that has no MPI.
     command -v mpicc >/dev/null ||

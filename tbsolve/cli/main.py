@@ -8,7 +8,7 @@ import sys
 from typing import NoReturn
 
 from tbsolve.errors import TbsolveError
-from tbsolve.runtime import stack
+from tbsolve.runtime import launcher, stack
 from tbsolve.runtime.console import Console
 
 
@@ -33,7 +33,9 @@ def _prepare_process() -> None:
     # tbsolve spreads its own threads over rows; those of BLAS would compete with them.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"):
         os.environ[variable] = "1"
-    if not any(name.startswith(("OMPI_COMM_", "PMI_", "PMIX_")) for name in os.environ):
+    # An OpenMP build of BLAS heeds only this. os.environ keeps the user's value for our threads.
+    os.putenv("OMP_NUM_THREADS", "1")
+    if launcher.is_lone():
         # A lone process needs neither Open MPI's daemon nor its search for networks.
         for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
             os.environ.setdefault(f"OMPI_MCA_{name}", value)

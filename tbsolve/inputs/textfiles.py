@@ -1,9 +1,12 @@
 """Text as people save it: any common encoding and line ending, and numbers in any common form."""
 
 import codecs
+import gzip
+import io
 import math
 import os
 import re
+import zlib
 from pathlib import Path
 
 from tbsolve.errors import InputError
@@ -14,6 +17,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GZIP = b"\x1f\x8b\x08"
+_OTHER_COMPRESSION = {
+    "bzip2": rb"BZh\d1AY&SY",
+    "xz": rb"\xfd7zXZ\x00",
+    "zstd": rb"\x28\xb5\x2f\xfd",
+}
 # What word processors and PDFs put in the place of minus signs, spaces and quotes.
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
@@ -43,14 +52,32 @@ def read_lines(path: Path, most_bytes: int) -> list[str]:
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
+    """A gzipped file is unpacked."""
     try:
         with path.open("rb") as file:
             data = file.read(min(os.fstat(file.fileno()).st_size or most_bytes, most_bytes) + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if data.startswith(_GZIP) and len(data) <= most_bytes:
+        data = _unpacked(data, path, most_bytes)
+    for program, start in _OTHER_COMPRESSION.items():
+        if re.match(start, data):
+            raise InputError(f"{path} is compressed with {program}; unpack it, or use gzip")
     if len(data) > most_bytes:
         raise InputError(f"{path} is over the size limit of {most_bytes >> 20} MiB")
     return data
+
+
+def _unpacked(data: bytes, path: Path, most_bytes: int) -> bytes:
+    """Stops soon after the limit. It reads in pieces, as a read reserves all that it asks for."""
+    unpacked = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            while unpacked.tell() <= most_bytes and (piece := file.read(1 << 20)):
+                unpacked.write(piece)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged or incomplete gzip file") from None
+    return unpacked.getvalue()
 
 
 def decode_lines(data: bytes, path: Path) -> list[str]:

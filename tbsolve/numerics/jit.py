@@ -3,6 +3,7 @@
 import os
 import stat
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,9 +11,11 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
 
-from tbsolve.numerics.kernel_cache import KernelCache
+try:
+    from numba.core.compiler_lock import global_compiler_lock
+except ImportError:  # it is private to numba
+    global_compiler_lock = threading.RLock()
 
 # Callers hand in all arrays, so numba's runtime is left out: it would count references in
 # the loops, and be compiled anew by every process.
@@ -45,7 +48,10 @@ def inlined(function: Callable[..., Any]) -> Any:
 def compiled(function: Callable[..., Any]) -> Any:
     """Compiles on first use. numba raises where it cannot cache, as in a read-only image."""
     dispatcher = _dispatcher(function)
-    with suppress(RuntimeError, OSError):
+    # The cache builds on numba's private parts: if they change, each run compiles.
+    with suppress(RuntimeError, OSError, ImportError, AttributeError, TypeError):
+        from tbsolve.numerics.kernel_cache import KernelCache
+
         try:
             dispatcher._cache = KernelCache(function)
         except RuntimeError:

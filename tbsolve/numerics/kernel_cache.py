@@ -14,6 +14,8 @@ from typing import Any
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _IMPORT = re.compile(rb"^from (tbsolve[.\w]*) import (.*)", re.MULTILINE)
+# What a private member of numba raises once it has another name or other arguments.
+_CHANGED_NUMBA = (AttributeError, TypeError)
 
 
 @cache
@@ -68,9 +70,11 @@ class KernelCache(FunctionCache):
         return _SealedFiles(folder, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        found = self._read(signature, context)
-        if found is None and not os.environ.get("NUMBA_CACHE_DIR"):
-            return self._in_package()._read(signature, context)
+        found = None
+        with suppress(*_CHANGED_NUMBA):
+            found = self._read(signature, context)
+            if found is None and not os.environ.get("NUMBA_CACHE_DIR"):
+                found = self._in_package()._read(signature, context)
         return found
 
     def _in_package(self) -> "KernelCache":
@@ -84,9 +88,9 @@ class KernelCache(FunctionCache):
         # second that finished machine code has no use for.
         try:
             return self._load_overload(signature, context)
-        except (AttributeError, TypeError):
+        except _CHANGED_NUMBA:
             return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):
+        with suppress(OSError, *_CHANGED_NUMBA):
             super().save_overload(signature, result)

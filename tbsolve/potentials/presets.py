@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from tbsolve.numerics.arrays import Array
 from tbsolve.potentials import argonne, noble_gases, nuclear
+from tbsolve.potentials.conversion import Conversion
 from tbsolve.potentials.families import gaussian, yamaguchi, yukawa
 from tbsolve.potentials.kinds import LocalPotential, NucleonPotential, Potential
-from tbsolve.potentials.units import hbar2_over_u
+from tbsolve.potentials.units import factors, hbar2_over_u
 from tbsolve.system.species import SPECIES
 
 
@@ -19,6 +20,17 @@ class Preset(NamedTuple):
     species: str = "n"
     """The known particle whose mass that ħ²/m stands for."""
     particles: tuple[str, ...] | None = None
+
+    def in_units(self, units: tuple[str, str]) -> "Preset":
+        """The same force and mass. A unit that tbsolve does not know only renames the own."""
+        conversion = Conversion(*factors(self.units, units))
+        if conversion == (1, 1):
+            return self._replace(units=units)
+        return self._replace(
+            make=lambda hbar2m: conversion.of(self.make(hbar2m / conversion.hbar2m)),
+            hbar2m=self.hbar2m * conversion.hbar2m,
+            units=units,
+        )
 
 
 TRITON = ("n", "n", "p")

@@ -25,20 +25,28 @@ ENERGIES = {
 }
 LENGTHS = {"fm": 1e-5, "A": 1.0, "nm": 10.0, "bohr": 0.529177210903}
 _SPELLINGS = {
-    **dict.fromkeys(("å", "angstrom", "ångström", "ang"), "A"),
-    **dict.fromkeys(("1/cm", "cm^-1"), "cm-1"),
-    **dict.fromkeys(("eh", "ha"), "hartree"),
+    **dict.fromkeys(("å", "angstrom", "angstroms", "ångström", "ang"), "A"),
+    **dict.fromkeys(("1/cm", "cm^-1", "cm^{-1}", "cm**-1", "cm⁻¹"), "cm-1"),
+    **dict.fromkeys(("kcal mol-1", "kcal mol^-1", "kcal mol⁻¹"), "kcal/mol"),
+    **dict.fromkeys(("kj mol-1", "kj mol^-1", "kj mol⁻¹"), "kJ/mol"),
+    **dict.fromkeys(("eh", "ha", "hartrees"), "hartree"),
     "a0": "bohr",
     "kelvin": "K",
 }
 
 
-def _size(name: str, known: dict[str, float], option: str) -> float:
-    """Case only tells meV from MeV."""
+def known_as(name: str, known: dict[str, float]) -> str | None:
+    """The unit that this spells, if any. Case only tells meV from MeV."""
     folded = _SPELLINGS.get(name.lower(), name).lower()
     for unit in (name, *known):
         if unit in known and unit.lower() == folded:
-            return known[unit]
+            return unit
+    return None
+
+
+def _size(name: str, known: dict[str, float], option: str) -> float:
+    if unit := known_as(name, known):
+        return known[unit]
     raise InputError(
         f"{option}: cannot convert {name}; give an energy ({', '.join(ENERGIES)}), "
         f"then a length ({', '.join(LENGTHS)})"
@@ -48,6 +56,21 @@ def _size(name: str, known: dict[str, float], option: str) -> float:
 def sizes(units: tuple[str, str], option: str) -> tuple[float, float]:
     """An energy unit in eV and a length unit in Å. `option` is named if one is unknown."""
     return _size(units[0], ENERGIES, option), _size(units[1], LENGTHS, option)
+
+
+def unknown(units: tuple[str, str]) -> list[str]:
+    """Those of an energy and a length that are only labels."""
+    kinds = zip(units, (ENERGIES, LENGTHS), strict=True)
+    return [name for name, known in kinds if not known_as(name, known)]
+
+
+def factors(own: tuple[str, str], wanted: tuple[str, str]) -> tuple[float, float]:
+    """Known units, measured in the wanted ones. An unknown one is another name for the own."""
+    energy, length = sizes(own, "")
+    return (
+        energy / ENERGIES.get(known_as(wanted[0], ENERGIES) or "", energy),
+        length / LENGTHS.get(known_as(wanted[1], LENGTHS) or "", length),
+    )
 
 
 def hbar2_over_u(units: tuple[str, str]) -> float:

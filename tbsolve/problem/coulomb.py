@@ -23,7 +23,7 @@ def _coulomb(settings: Settings, pair: Pair, units: tuple[str, str]) -> Radial |
     charges = pair.first.charge * pair.second.charge
     if not charges or settings.coulomb == "none":
         return None
-    if not (settings.coulomb or settings.e2) and (own := preset_coulomb(settings, pair)):
+    if not (settings.coulomb or settings.e2) and (own := preset_coulomb(settings, pair, units)):
         return own
     strength = charges * (settings.e2 or elementary_charge_squared(units))
     if isinstance(B := settings.coulomb, float):

@@ -21,6 +21,7 @@ from tbsolve.system.particles import Pair, System
 from tbsolve.twobody.charged import Charged
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.kinds import interaction_of
+from tbsolve.twobody.survey import LongRange
 
 if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table
@@ -94,15 +95,34 @@ def make_force(
         reading = _matrix(settings, pair, coupling, units)
         return Force(pair, name, reading.interaction(), coupling, matrix=reading)
     table = _table(settings, coupling, units) if name == "table" else None
-    potential = LocalPotential(table.function) if table else _potential(settings, hbar2m)
+    potential = LocalPotential(table.function) if table else _potential(settings, hbar2m, units)
     if isinstance(potential, NucleonPotential):
         potential = potential.of_pair(_nucleons(name, pair))
-    interaction = interaction_of(potential, coupling, list(waves(pair, cut)), may_repel)
+    try:
+        interaction = interaction_of(potential, coupling, list(waves(pair, cut)), may_repel)
+    except LongRange as error:
+        options = dict.fromkeys(f"-tb_particle_{p.name}_charge" for p in (pair.first, pair.second))
+        raise InputError(
+            f"the pair {pair.name}: {error}; leave a Coulomb tail out of it, and give "
+            f"{' and '.join(options)}, with -tb_e2 or -tb_units"
+        ) from None
+    except InputError as error:
+        if len(system.pairs) == 1:
+            raise
+        raise InputError(f"the pair {pair.name}: {error}") from error.__cause__
     return Force(pair, name, interaction, coupling, table)
 
 
-def preset_coulomb(settings: Settings, pair: Pair) -> Callable[[Array], Array] | None:
-    preset = PRESETS.get(potential_name(settings))
+def is_between_nucleons(name: str) -> bool:
+    preset = PRESETS.get(name)
+    return name == "matrix" or isinstance(preset and preset.make(preset.hbar2m), NucleonPotential)
+
+
+def preset_coulomb(
+    settings: Settings, pair: Pair, units: tuple[str, str]
+) -> Callable[[Array], Array] | None:
+    name = potential_name(settings)
+    preset = PRESETS[name].in_units(units) if name in PRESETS else None
     potential = preset and preset.make(preset.hbar2m)
     protons = pair.first.charge == pair.second.charge == 1
     return potential.coulomb if protons and isinstance(potential, NucleonPotential) else None
@@ -155,22 +175,24 @@ def _check_parameters(settings: Settings, tb: str) -> None:
 
 
 def _table(settings: Settings, coupling: float, units: tuple[str, str]) -> "Table":
-    from tbsolve.potentials.tables.table import tabulated  # loads SciPy
+    from tbsolve.potentials.tables.table import TableUnits, tabulated  # loads SciPy
 
     return tabulated(
         Path(settings.value("potential_file")),
         coupling,
         settings.table_columns,
-        (settings.table_units, units) if settings.table_units else None,
+        TableUnits(settings.table_units, units, stated=bool(settings.units)),
         settings.table_asymptote,
     )
 
 
-def _potential(settings: Settings, hbar2m: float) -> Potential | NucleonPotential:
+def _potential(
+    settings: Settings, hbar2m: float, units: tuple[str, str]
+) -> Potential | NucleonPotential:
     if not isinstance(settings.potential, str):
         return settings.potential
     if settings.potential in PRESETS:
-        return PRESETS[settings.potential].make(hbar2m)
+        return PRESETS[settings.potential].in_units(units).make(hbar2m)
     first, *rest = (settings.value(option) for option in FAMILIES[settings.potential])
     match settings.potential:
         case "yamaguchi":

@@ -1,15 +1,23 @@
 """From settings to a problem that can be solved: a checked system with its forces."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from tbsolve.errors import InputError, NoBoundState
 from tbsolve.potentials.presets import PRESETS, Preset
+from tbsolve.potentials.units import unknown
 from tbsolve.problem import choice
 from tbsolve.problem.coulomb import with_coulomb
-from tbsolve.problem.forces import Force, make_force, pair_settings, potential_name
+from tbsolve.problem.forces import (
+    Force,
+    is_between_nucleons,
+    make_force,
+    pair_settings,
+    potential_name,
+)
+from tbsolve.problem.names import cautions_on_names
 from tbsolve.problem.particles import make_system, particle_names
 from tbsolve.problem.settings import Settings
 from tbsolve.problem.three_body import ThreeBodyForce, make_three_body
@@ -42,6 +50,8 @@ class Problem:
     three_body: ThreeBodyForce | None = None
     reason: str | None = None
     """Why the coordinate formulation was picked, if nobody asked for it."""
+    cautions: tuple[str, ...] = ()
+    """Warnings that the input may not mean what its author thinks."""
 
     @property
     def name(self) -> str:
@@ -133,8 +143,23 @@ def make_problem(settings: Settings, binding: bool = True) -> Problem:
     default = ("3d" if system.is_bosons else "2d") if cut is None else "1d" if separable else "2d"
     formulation = settings.formulation or ("2d" if W else default)
     names = {pair: potential_name(own) for pair, own in of_pair.items()}
+    cautions = (
+        *_cautions_on_units(names.values(), units),
+        *cautions_on_names(settings, system, any(map(is_between_nucleons, names.values()))),
+        *(caution for force in forces if force.table for caution in force.table.cautions),
+    )
     problem = Problem(
-        settings, system, names, tuple(forces), hbar2m, units, formulation, cut, W, reason
+        settings,
+        system,
+        names,
+        tuple(forces),
+        hbar2m,
+        units,
+        formulation,
+        cut,
+        W,
+        reason,
+        tuple(dict.fromkeys(cautions)),
     )
     if objection := problem.objection(problem.formulation):
         raise InputError(objection)
@@ -157,9 +182,19 @@ def _preset(settings: Settings) -> Preset | None:
     if "potential" in settings.given or not (settings.particles or named):
         named.insert(0, settings.potential)
     presets = [PRESETS[name] for name in named if isinstance(name, str) and name in PRESETS]
-    if len({preset.units for preset in presets}) > 1:
-        raise InputError("the presets of these pairs have different units")
-    return presets[0] if presets else None
+    convertible = settings.units and not unknown(settings.units)
+    if len({preset.units for preset in presets}) > 1 and not convertible:
+        raise InputError(
+            "the presets of these pairs have different units; give -tb_units to convert them"
+        )
+    return presets[0].in_units(settings.units or presets[0].units) if presets else None
+
+
+def _cautions_on_units(potentials: Iterable[str], units: tuple[str, str]) -> Iterator[str]:
+    for preset in (PRESETS[name] for name in potentials if name in PRESETS):
+        for label, own in zip(units, preset.units, strict=True):
+            if label in unknown(units):
+                yield f"-tb_units: cannot convert to {label}, so it only renames the preset's {own}"
 
 
 def _cut(settings: Settings, system: System) -> Cut | None:

@@ -21,6 +21,13 @@ _DISTRIBUTION_PACKAGES = (
 _DISTRIBUTION_PYTHON = "/usr/bin/python3"
 # The libraries are named too, so that the installer picks versions that accept NumPy 1.
 _WITH_NUMPY_1 = "'numpy<2' scipy numba h5py matplotlib"
+CONDA_INSTALL = (
+    "`conda install -c conda-forge 'petsc=*=real*' 'slepc=*=real*' petsc4py slepc4py mpi4py`"
+)
+
+
+def in_conda() -> bool:
+    return Path(sys.prefix, "conda-meta").is_dir()
 
 
 def _distribution_folder(package: str) -> Path | None:
@@ -67,6 +74,8 @@ def _explain(package: str, error: Exception) -> str:
             "load the MPI and PETSc that it was built with, "
             "and check PETSC_DIR, SLEPC_DIR and LD_LIBRARY_PATH"
         )
+    elif in_conda():
+        advice = f"run {CONDA_INSTALL}"
     elif _distribution_folder(package):
         advice = (
             f"the distribution's is for {_DISTRIBUTION_PYTHON}: install tbsolve with that Python, "

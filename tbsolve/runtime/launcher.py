@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count, takewhile
 
 INDEPENDENT = "TBSOLVE_INDEPENDENT"
@@ -28,7 +28,38 @@ def is_independent() -> bool:
     """Whether this process is no rank of a job, whatever its environment announces."""
     multiprocessing = sys.modules.get("multiprocessing")
     is_worker = multiprocessing is not None and multiprocessing.parent_process() is not None
-    return is_worker or os.environ.get(INDEPENDENT, "").lower() not in ("", "0", "false", "no")
+    is_told = os.environ.get(INDEPENDENT, "").lower() not in ("", "0", "false", "no")
+    return is_worker or is_told or _typed_in_slurm_shell()
+
+
+def _typed_in_slurm_shell() -> bool:
+    """The shell of `srun --pty bash` hands the variables of its task on to every command."""
+    if os.environ.get("SLURM_PROCID") != "0" or any(name in os.environ for name in _LOCAL_SIZES):
+        return False
+    with suppress(OSError):
+        os.close(os.open(os.ctermid(), os.O_RDONLY))
+        # Only an interactive shell gives its commands process groups of their own.
+        return os.getpgrp() != os.getsid(0)
+    return False
+
+
+def is_first_task_of_slurm() -> bool:
+    """It may run even if MPI sees it alone: any other tasks are refused, and write nothing."""
+    by_mpi_launcher = any(size in os.environ for size, _ in _SIZE_AND_RANK[:2])
+    return os.environ.get("SLURM_PROCID") == "0" and not by_mpi_launcher
+
+
+def is_lone() -> bool:
+    """Whether no launcher can have other ranks in store. Slurm's PMI-1 sets no PMI_ variable."""
+    has_job = any(name.startswith(("OMPI_COMM_", "PMI_", "PMIX_")) for name in os.environ)
+    return not has_job and launch()[0] == 1
+
+
+def _is_only_task_at_work() -> bool:
+    MPI = sys.modules.get("mpi4py.MPI")
+    unconnected = MPI is not None and MPI.Is_initialized() and MPI.COMM_WORLD.size == 1
+    others_refused = unconnected and is_first_task_of_slurm() and not is_independent()
+    return others_refused or _typed_in_slurm_shell()
 
 
 def launch() -> tuple[int, int]:
@@ -45,6 +76,8 @@ def launched_on_node() -> int:
     for name in _LOCAL_SIZES:
         if os.environ.get(name, "").isdecimal():
             return int(os.environ[name])
+    if _is_only_task_at_work():
+        return 1
     # Slurm writes 4(x2),3 for four tasks on each of two nodes and three on the third.
     runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
     tasks = [int(number) for number, nodes in runs for _ in range(int(nodes or 1))]

@@ -10,9 +10,12 @@ from typing import Any
 
 from tbsolve.errors import InputError, TbsolveError
 from tbsolve.runtime import launcher
-from tbsolve.runtime.bindings import importing
+from tbsolve.runtime.bindings import CONDA_INSTALL, importing, in_conda
 from tbsolve.runtime.launcher import launch
 from tbsolve.runtime.version import __version__
+
+_OLDEST_SLEPC = (3, 16)
+_PETSC_ERR_MEM = 55
 
 
 def mpi_library() -> str:
@@ -35,7 +38,7 @@ def world() -> Any:
     MPI = _start_mpi()
     if launcher.is_independent():
         return MPI.COMM_SELF
-    if launch()[0] > 1 and MPI.COMM_WORLD.size == 1:
+    if launch()[0] > 1 and MPI.COMM_WORLD.size == 1 and not launcher.is_first_task_of_slurm():
         raise InputError(
             f"{launch()[0]} processes were launched, but MPI sees each alone: the launcher belongs "
             f"to another MPI, or to none. For one shared run, use the mpiexec of {mpi_library()}, "
@@ -72,6 +75,9 @@ def start_petsc(arguments: Sequence[str] = (), comm: Any = None) -> None:
             petsc4py.init(words, comm=None if together else MPI.COMM_SELF)
         from petsc4py import PETSc
     with importing("slepc4py"):
+        import slepc4py
+
+        check_slepc(slepc4py.__version__)
         from slepc4py.lib import ImportSLEPc
 
         # Importing slepc4py.SLEPc would initialise petsc4py once more, on these ranks only.
@@ -109,11 +115,23 @@ def _has_mpi(PETSc: Any) -> bool:
     return not hasattr(ctypes.CDLL(PETSc.__file__), "MPIUNI_Abort")
 
 
+def check_slepc(version: str) -> None:
+    if tuple(map(int, version.split(".")[:2])) < _OLDEST_SLEPC:
+        raise TbsolveError(
+            "this is slepc4py {}, and tbsolve needs {}.{} or later; its environment.yml installs "
+            "one from conda-forge, without root".format(version, *_OLDEST_SLEPC)
+        )
+
+
 def check_build(scalar: str, has_mpi: bool) -> None:
     if scalar != "float64":
+        advice = (
+            f"run {CONDA_INSTALL}"
+            if in_conda()
+            else "point PETSC_DIR and SLEPC_DIR to such a build"
+        )
         raise TbsolveError(
-            f"this PETSc has {scalar} scalars, and tbsolve needs real double precision; "
-            "point PETSC_DIR and SLEPC_DIR to such a build"
+            f"this PETSc has {scalar} scalars, and tbsolve needs real double precision; {advice}"
         )
     if not has_mpi:
         raise TbsolveError(
@@ -147,6 +165,14 @@ def versions() -> dict[str, str]:
     }
 
 
+def petsc_error_in(error: BaseException | None) -> Any:
+    """The PETSc.Error that this is, or None. Some versions of slepc4py wrap it in a SystemError."""
+    while isinstance(error, SystemError):
+        error = error.__cause__ or error.__context__
+    PETSc = sys.modules.get("petsc4py.PETSc")
+    return error if PETSc is not None and isinstance(error, PETSc.Error) else None
+
+
 @contextmanager
 def aborting(comm: Any) -> Iterator[None]:
     """Ends the whole job on an error that only this rank knows of, or the others would wait."""
@@ -155,7 +181,8 @@ def aborting(comm: Any) -> Iterator[None]:
     except TbsolveError:
         raise
     except BaseException as error:
-        memory = isinstance(error, MemoryError)
+        code = getattr(petsc_error_in(error), "ierr", None)
+        memory = isinstance(error, MemoryError) or code == _PETSC_ERR_MEM
         if comm.size == 1:
             if memory:
                 raise TbsolveError("out of memory; set -tb_memory to what a rank may use") from None

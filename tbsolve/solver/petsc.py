@@ -3,11 +3,29 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
+from time import monotonic, sleep
 from typing import Any
 
 from petsc4py import PETSc
 
-from tbsolve.errors import InputError
+from tbsolve.errors import InputError, NotConverged
+from tbsolve.runtime.stack import petsc_error_in
+
+# The options of each solver and of its parts.
+_STEERED_BY = {
+    "-eps_": ("eps_", "st_", "bv_", "ds_", "rg_"),
+    "-ksp_": ("ksp_", "pc_", "sub_", "mg_"),
+    "-snes_": ("snes_", "npc_", "root_"),
+}
+# PETSC_ERR_ SUP, SUP_SYS, ORDER, ARG_SIZ, ARG_WRONG, ARG_OUTOFRANGE, ARG_WRONGSTATE, ARG_INCOMP,
+# USER, ARG_NULL, ARG_UNKNOWN_TYPE, MISSING_FACTOR and USER_INPUT
+_FROM_OPTIONS = (56, 57, 58, 60, 62, 63, 73, 75, 83, 85, 86, 92, 95)
+# PETSC_ERR_ MAT_LU_ZRPVT, FP, LIB (LAPACK's), PLIB, MAT_CH_ZRPVT, CONV_FAILED and NOT_CONVERGED
+_BREAKDOWNS = (71, 72, 76, 77, 81, 82, 91)
+_FILE_OPEN = 65
+# The highest tag that every MPI has, and so the least likely to be a host program's.
+_FAILURE_TAG = 32767
+_PATIENCE_SECONDS = 10.0
 
 
 @cache
@@ -46,14 +64,63 @@ def options_set(options: Mapping[str, Any]) -> Iterator[None]:
 
 
 @contextmanager
-def blaming_options(prefix: str) -> Iterator[None]:
-    """For PETSc's set-up calls, in which only a user's option can be at fault."""
+def blaming_options(prefix: str, comm: Any = None) -> Iterator[None]:
+    """For PETSc's set-up calls: an error that the user's options explain is bad input.
+
+    Any other passes, and so ends the job. `comm` has the ranks that make these calls together.
+    """
     try:
         yield
     except (PETSc.Error, SystemError) as error:
-        lines = [line for line in str(error).splitlines() if "() at " not in line]
-        cause = " ".join(line.partition("] ")[2] for line in lines[1:]).strip() or str(error)
-        raise InputError(f"PETSc refuses the {prefix} options: {cause}") from None
+        cause = petsc_error_in(error)
+        if not (_is_from_options(cause, prefix) and _all_have_failed(comm)):
+            raise
+        raise InputError(f"PETSc refuses the {prefix} options: {_in_words(cause)}") from None
+
+
+@contextmanager
+def blaming_method(prefix: str, solver: Any, comm: Any) -> Iterator[None]:
+    """For the solve of a KSP or an EPS, whose type may break down, or not suit a shell matrix."""
+    try:
+        yield
+    except (PETSc.Error, SystemError) as error:
+        cause, method = petsc_error_in(error), f"{prefix}type {solver.getType()}"
+        if cause is not None and cause.ierr in _BREAKDOWNS and _all_have_failed(comm):
+            raise NotConverged(f"{method} broke down; try another") from None
+        if _is_from_options(cause, prefix) and _all_have_failed(comm):
+            raise InputError(
+                f"{method} cannot run on a shell matrix with these options: {_in_words(cause)}"
+            ) from None
+        raise
+
+
+def _is_from_options(error: Any, prefix: str) -> bool:
+    if error is None:
+        return False
+    # Only rank 0 opens a viewer's file.
+    own_file = error.ierr == _FILE_OPEN and PETSc.COMM_WORLD.size == 1
+    steered = any(name.startswith(_STEERED_BY[prefix]) for name in PETSc.Options().getAll())
+    return steered and (error.ierr in _FROM_OPTIONS or own_file)
+
+
+def _all_have_failed(comm: Any) -> bool:
+    """Ranks that have not failed never answer, and would not match a collective call."""
+    if comm is None:
+        return True
+    others = [rank for rank in range(comm.size) if rank != comm.rank]
+    waiting = [comm.Irecv(bytearray(), rank, _FAILURE_TAG) for rank in others]
+    waiting += [comm.Isend(b"", rank, _FAILURE_TAG) for rank in others]
+    deadline = monotonic() + _PATIENCE_SECONDS
+    while waiting := [request for request in waiting if not request.Test()]:
+        if monotonic() > deadline:
+            return False
+        sleep(0.001)
+    return True
+
+
+def _in_words(error: Any) -> str:
+    lines = [line for line in str(error).splitlines() if "() at " not in line]
+    return " ".join(line.partition("] ")[2] for line in lines[1:]).strip() or str(error)
 
 
 @contextmanager

@@ -12,7 +12,8 @@ class Species(NamedTuple):
     statistics: str = "boson"
 
 
-_NUCLEON = (1.00727646662 + 1.00866491595) / 2
+PROTON_MASS = 1.00727646662
+_NUCLEON = (PROTON_MASS + 1.00866491595) / 2
 _ELECTRON = 5.48579909065e-4
 
 # Atoms are spinless: in one hyperfine state, only their statistics is left.
@@ -32,3 +33,4 @@ SPECIES = {
     "rb87": Species(86.909180529),
     "cs133": Species(132.905451959),
 }
+ATOMS = set(SPECIES) - {"n", "p", "e", "positron", "alpha"}

@@ -20,6 +20,10 @@ _PER_DECADE = 200
 _TOO_FAR = "the potential must fall off to 0 at large r, faster than 1/r³"
 
 
+class LongRange(InputError):
+    """A potential does not fall off quickly enough."""
+
+
 class Extent(NamedTuple):
     reach: float
     """Where r²V has its well."""
@@ -60,11 +64,11 @@ def survey(V: Callable[[Array, bool], Array], may_repel: bool) -> Extent:
         if np.isnan(values[noisy:][np.abs(np.log10(r[noisy:])) < 6]).any() or -np.inf in values:
             V(r[np.argsort(np.abs(np.log(r)))], True)
         if len(known) and strength[known[-1]] > 1:
-            raise InputError(_TOO_FAR)
+            raise LongRange(_TOO_FAR)
         raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
     if attraction[known[-1]] > 1e-6 * attraction[peak] or strength[known[-1]] > attraction[peak]:
         V(r[peak : known[-1] + 2 if r[known[-1]] < 1e3 * r[peak] else peak + 1], True)
-        raise InputError(_TOO_FAR)
+        raise LongRange(_TOO_FAR)
     if not (noisy or repels) and attraction[known[0]] > 1e-3 * attraction[peak]:
         V(r[max(known[0] - 1, 0) if r[known[0]] > 1e-3 * r[peak] else peak : peak + 1], True)
         raise InputError(
@@ -74,7 +78,7 @@ def survey(V: Callable[[Array, bool], Array], may_repel: bool) -> Extent:
     alive = finite & (np.abs(strength) * r > 1e-14 * attraction[peak] * r[peak])
     end = min(float(r[alive][-1]) * 1.02, 1e7 * float(r[peak]))
     if np.abs(strength[finite & (r > 1e6 * r[peak])]).max(initial=0) > 2e-7 * attraction[peak]:
-        raise InputError(_TOO_FAR)
+        raise LongRange(_TOO_FAR)
 
     well = peak if repels else _innermost_well(attraction, peak)
     core, summit = _core(r[well::-1], values[well::-1])

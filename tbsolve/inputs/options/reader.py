@@ -89,9 +89,9 @@ class _Reader:
             raise InputError(f"{origin}-{name} does not work through an alias or a prefix")
         if name in _OUTPUTS:
             value = with_variables(value, origin)
-        elif name == "tb_potential_file":
+        elif name.startswith("tb_") and name.endswith("_file"):
             value = located(with_variables(value, origin), folder)
-        elif name == "tb_potential_function":
+        elif name.startswith("tb_") and name.endswith("_function"):
             file, colon, function = with_variables(value, origin).rpartition(":")
             value = located(file, folder) + colon + function
         self.options[name] = Option(name, value, origin)

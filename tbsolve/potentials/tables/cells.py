@@ -15,6 +15,9 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _COMMENT = re.compile(r"[#!%]|//|^\s*[@&]")
 # A formula that failed is a damaged value, though it starts like a comment.
 _FAILED_FORMULA = re.compile(r'\s*"?#(N/A|DIV/0!|[A-ZÀ-Ü]{3,}[!?])"?\s*(?=[,;]|[\s"]*[-+.\d]|$)')
+# A spreadsheet quotes only the cells that hold a comma: 0.5,"12,345".
+_QUOTED_COMMA = re.compile(r'(^|,) *"[^",]*,[^"]*" *(,|$)')
+_SEPARATING_COMMA = re.compile(r',(?=(?:[^"]*"[^"]*")*[^"]*$)')
 
 
 class Line(NamedTuple):
@@ -23,50 +26,67 @@ class Line(NamedTuple):
     cells: list[str]
     positional: bool
     """Whether a missing value leaves an empty cell, so that the others keep their columns."""
+    whole: str
+    """With its comment."""
+
+
+def number_in(cell: str) -> float | None:
+    """A comma within a cell is a decimal comma."""
+    return to_number(cell.replace(",", "."))
 
 
 def read_cells(path: Path) -> tuple[list[Line], list[str]]:
-    """The lines that are not empty, and notes."""
+    """The lines that are not blank, and notes. A comment is a line without cells."""
     data = read_bytes(path, MOST_BYTES)
     if data.startswith(_OLD_EXCEL):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or .csv")
     if data.startswith(_ZIP):
         return _from_workbook(path, data)
-    lines = (
-        _split(f"{path}, line {number}", _uncommented(plain(text)))
+    lines = [
+        _split(f"{path}, line {number}", plain(text))
         for number, text in enumerate(decode_lines(data, path), 1)
-    )
-    return [line for line in lines if any(line.cells)], []
+        if text.strip()
+    ]
+    return lines, []
 
 
 def _uncommented(text: str) -> str:
     return text if _FAILED_FORMULA.match(text) else _COMMENT.split(text, maxsplit=1)[0]
 
 
-def _split(place: str, text: str) -> Line:
+def _split(place: str, whole: str) -> Line:
     """Semicolons, or spaces with no comma next to them, allow decimal commas."""
+    text = _uncommented(whole)
     line = text.replace('" ', '"\t').strip(" \t").rstrip(" \t,;")
     positional = True
     if ";" in line:
         cells = line.split(";")
     elif re.fullmatch(r'[\s,]*(?:"[^"]*"[\s,]*){2,}', line):
         cells = re.findall(r'"([^"]*)"', line)
+    elif '"' in line and _QUOTED_COMMA.search(line):
+        cells = _SEPARATING_COMMA.split(line)
     elif re.search(r",\s|\s,|\.\d*,[+-]?\d*\.", line) or not re.search(r"\s", line):
         cells = line.split(",")
     else:
         cells, positional = line.split(), False
-    return Line(place, text.strip(), [_tidy(cell) for cell in cells], positional)
+    return Line(place, text.strip(), [_tidy(cell) for cell in cells], positional, whole)
 
 
 def _tidy(cell: str) -> str:
-    return cell.strip(" \t\"'").replace(",", ".")
+    return cell.strip(" \t\"'")
 
 
 def _from_workbook(path: Path, data: bytes) -> tuple[list[Line], list[str]]:
     """The sheet with the most rows of numbers."""
     sheets = {
         name: [
-            Line(f"{path}, sheet {name}, row {number}", " ".join(cells), cells, True)
+            Line(
+                f"{path}, sheet {name}, row {number}",
+                "\t".join(cells),
+                cells,
+                True,
+                "\t".join(cells),
+            )
             for number, cells in enumerate(map(_as_text, rows), 1)
             if any(cells)
         ]
@@ -74,7 +94,7 @@ def _from_workbook(path: Path, data: bytes) -> tuple[list[Line], list[str]]:
     }
 
     def rows_of_numbers(name: str) -> int:
-        counts = (sum(to_number(c) is not None for c in line.cells) for line in sheets[name])
+        counts = (sum(number_in(c) is not None for c in line.cells) for line in sheets[name])
         return sum(count >= 2 for count in counts)
 
     name = max(sheets, key=rows_of_numbers)

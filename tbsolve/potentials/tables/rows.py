@@ -1,6 +1,6 @@
 """A table's rows, and how far their printed digits can be trusted."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tbsolve.errors import InputError
 from tbsolve.numerics.arrays import Array
+from tbsolve.potentials.tables.header import Header
 
 # Formats drop trailing zeros, but hardly in so many rows on either side too.
 _NEIGHBOURS = 3
@@ -25,12 +26,15 @@ class Rows:
     """Half a unit of the last digit."""
     places: Any
     """Each row's file and line."""
+    header: Header | None = None
 
     def __len__(self) -> int:
         return len(self.r)
 
     def __getitem__(self, which: Any) -> "Rows":
-        return Rows(*(getattr(self, field.name)[which] for field in fields(self)))
+        columns = self.r, self.V, self.r_rounding, self.V_rounding, self.places
+        r, V, r_rounding, V_rounding, places = (column[which] for column in columns)
+        return Rows(r, V, r_rounding, V_rounding, places, self.header)
 
     def converted(self, energy: float, length: float, asymptote: float) -> "Rows":
         return replace(

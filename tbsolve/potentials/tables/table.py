@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from tbsolve.errors import InputError
 from tbsolve.numerics.arrays import Array
 from tbsolve.potentials import units
 from tbsolve.potentials.tables import cleaning, ends, splines
 from tbsolve.potentials.tables.curve import Recipe
+from tbsolve.potentials.tables.header import Header
 from tbsolve.potentials.tables.laws import Continuation, Function, Law
 from tbsolve.potentials.tables.reading import Columns, read_table
 from tbsolve.potentials.tables.rows import Rows
@@ -38,22 +41,32 @@ class Table:
     """The rivals for each independent choice that the rows leave open."""
     roundings: tuple[Function, ...]
     """Curves through rows that are moved at random by what their digits leave open."""
+    cautions: tuple[str, ...] = ()
+
+
+class TableUnits(NamedTuple):
+    of_file: tuple[str, str] | None
+    of_run: tuple[str, str]
+    stated: bool
+    """Whether the user chose the run's; the default ones may be mere labels."""
 
 
 def tabulated(
     path: Path,
     coupling: float,
     columns: Columns = None,
-    conversion: tuple[tuple[str, str], tuple[str, str]] | None = None,
+    table_units: TableUnits | None = None,
     asymptote: float | None = None,
 ) -> Table:
-    """`coupling` is 1/(ħ²/m) times any scale; `conversion` has the file's units, then the run's."""
+    """`coupling` is 1/(ħ²/m) times any scale."""
     as_read, notes = read_table(path, columns)
+    header = as_read.header
+    cautions = _cautions_on_header(header, table_units) if header and table_units else ()
     if asymptote:
         notes.append(f"subtracted the asymptote {asymptote:.15g}")
     energy = length = 1.0
-    if conversion:
-        own, wanted = conversion
+    if table_units and table_units.of_file:
+        own, wanted = table_units.of_file, table_units.of_run
         energy, length = np.divide(
             units.sizes(own, "-tb_table_units"), units.sizes(wanted, "-tb_units")
         )
@@ -107,6 +120,27 @@ def tabulated(
         (*notes, *_assumptions(best)),
         tuple(tuple((w, recipe.curve()) for w, recipe in rivals) for rivals in doubts),
         tuple(replace(best, V=V + sign * spread).curve() for sign in signs),
+        cautions,
+    )
+
+
+def _cautions_on_header(header: Header, table_units: TableUnits) -> tuple[str, ...]:
+    """A header may be out of date, so it converts nothing by itself."""
+    assumed = table_units.of_file or table_units.of_run
+    if not header.contradicts(assumed):
+        return ()
+    named, read_as = ",".join(header.over(assumed)), ",".join(assumed)
+    says = f"{header.place}: the header names {' and '.join(filter(None, header[1:]))}"
+    if table_units.of_file:
+        return (f"{says}, but the table is read in -tb_table_units {read_as}",)
+    if table_units.stated:
+        raise InputError(
+            f"{says}, but -tb_units is {read_as}; give -tb_table_units {named} to convert the "
+            f"table, or -tb_table_units {read_as} to take its numbers as they are"
+        )
+    return (
+        f"{says}, but the table is read in {read_as}; give -tb_units {named} to work in its "
+        f"units, or -tb_table_units {named} to convert it",
     )
 
 
