@@ -42,10 +42,10 @@ def run(runner: "Runner", settings: "Settings") -> None:
     from tbsolve.numerics.jit import cache_folder
     from tbsolve.runtime.memory import available_bytes
 
-    runner, team, versions = runner.quiet(), runner.team, stack.versions()
+    console, team, versions = runner.console, runner.team, stack.versions()
     libraries = [found for found in threadpool_info() if found["user_api"] == "blas"]
     _show(
-        runner.console,
+        console,
         {
             "PETSc": f"{versions['petsc']}, {np.dtype(PETSc.ScalarType)} scalars, "
             f"{np.dtype(PETSc.IntType)} indices",
@@ -60,8 +60,8 @@ def run(runner: "Runner", settings: "Settings") -> None:
             "cache": cache_folder() or "none is writable, so every run compiles",
         },
     )
-    # All formulations but 1D, with observables: this compiles every kernel.
-    tiny = replace(settings, lmax=2, rtol=1e-4)
+    # The cut in l is deliberate, so its warning would only mislead.
+    runner, tiny = runner.silent(), replace(settings, lmax=2, rtol=1e-4)
     first = runner.solve(replace(tiny, observables="momentum"))
     second = runner.solve(replace(tiny, formulation="3d"))
     third = runner.solve(replace(tiny, formulation="coordinate"))
@@ -69,4 +69,15 @@ def run(runner: "Runner", settings: "Settings") -> None:
         raise TbsolveError(f"the test solves disagree: {first.E3} in 2D, {third.E3} on triangles")
     if abs(first.E3 - second.E3) > 2 * tiny.rtol * -first.E3:
         raise TbsolveError(f"the test solves disagree: {first.E3} in 2D and {second.E3} in 3D")
-    _show(runner.console, {"test solve": f"ok, E3 = {first.E3:.3f} MeV in 2D and in 3D"})
+    _compile_other_kernels(runner, tiny)
+    _show(console, {"test solve": f"ok, E3 = {first.E3:.3f} MeV in 2D and in 3D"})
+
+
+def _compile_other_kernels(runner: "Runner", tiny: "Settings") -> None:
+    """Those that three bosons on one rank do not need."""
+    import numpy as np
+
+    from tbsolve.formulations.triangles.passes import move
+
+    runner.solve(replace(tiny, potential="mt-i-iii", rtol=1e-2, observables="all"))
+    move(np.zeros(1), np.zeros(1, np.uint32), np.zeros(1), True)

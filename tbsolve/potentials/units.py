@@ -26,9 +26,9 @@ ENERGIES = {
 LENGTHS = {"fm": 1e-5, "A": 1.0, "nm": 10.0, "bohr": 0.529177210903}
 _SPELLINGS = {
     **dict.fromkeys(("å", "angstrom", "angstroms", "ångström", "ang"), "A"),
-    **dict.fromkeys(("1/cm", "cm^-1", "cm^{-1}", "cm**-1", "cm⁻¹"), "cm-1"),
-    **dict.fromkeys(("kcal mol-1", "kcal mol^-1", "kcal mol⁻¹"), "kcal/mol"),
-    **dict.fromkeys(("kj mol-1", "kj mol^-1", "kj mol⁻¹"), "kJ/mol"),
+    **dict.fromkeys(("1/cm", "cm^-1", "cm^{-1}", "cm**-1"), "cm-1"),
+    **dict.fromkeys(("kcal mol-1", "kcal mol^-1"), "kcal/mol"),
+    **dict.fromkeys(("kj mol-1", "kj mol^-1"), "kJ/mol"),
     **dict.fromkeys(("eh", "ha", "hartrees"), "hartree"),
     "a0": "bohr",
     "kelvin": "K",

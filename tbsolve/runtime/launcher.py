@@ -49,6 +49,11 @@ def is_first_task_of_slurm() -> bool:
     return os.environ.get("SLURM_PROCID") == "0" and not by_mpi_launcher
 
 
+def offers_only_pmix() -> bool:
+    """As Open MPI's mpiexec and `srun --mpi=pmix` do."""
+    return "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ
+
+
 def is_lone() -> bool:
     """Whether no launcher can have other ranks in store. Slurm's PMI-1 sets no PMI_ variable."""
     has_job = any(name.startswith(("OMPI_COMM_", "PMI_", "PMIX_")) for name in os.environ)

@@ -6,6 +6,8 @@ import sys
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from tbsolve.errors import InputError, TbsolveError
@@ -21,16 +23,41 @@ _PETSC_ERR_MEM = 55
 def mpi_library() -> str:
     from mpi4py import MPI
 
-    return str(MPI.Get_library_version().split(",")[0].splitlines()[0])
+    return " ".join(MPI.Get_library_version().split(",")[0].splitlines()[0].split())
 
 
 def _start_mpi() -> Any:
-    hiding = launcher.is_independent() and "mpi4py.MPI" not in sys.modules
-    with importing("mpi4py"), launcher.job_hidden() if hiding else nullcontext():
+    with importing("mpi4py"):
+        if "mpi4py.MPI" not in sys.modules:
+            _import_mpi()
         from mpi4py import MPI
     if MPI.COMM_WORLD.size == 1:
         launcher.forget_own_job()
     return MPI
+
+
+def _import_mpi() -> None:
+    if launcher.is_independent():
+        with launcher.job_hidden():
+            import_module("mpi4py.MPI")
+    elif launcher.offers_only_pmix():
+        _start_under_pmix()
+
+
+def _start_under_pmix() -> None:
+    """An MPICH without PMIx would abort as it starts. Alone, it can say what is wrong."""
+    import mpi4py
+
+    if not mpi4py.rc.initialize:  # the host program starts MPI
+        return
+    mpi4py.rc.initialize, mpi4py.rc.finalize = False, mpi4py.rc.finalize is not False
+    from mpi4py import MPI
+
+    build = MPI.Get_library_version().lower()
+    lacks_pmix = "mpich configure" in build and "pmix" not in build
+    if not MPI.Is_initialized():
+        with launcher.job_hidden() if lacks_pmix else nullcontext():
+            MPI.Init_thread(getattr(MPI, f"THREAD_{mpi4py.rc.thread_level.upper()}"))
 
 
 def world() -> Any:
@@ -39,10 +66,13 @@ def world() -> Any:
     if launcher.is_independent():
         return MPI.COMM_SELF
     if launch()[0] > 1 and MPI.COMM_WORLD.size == 1 and not launcher.is_first_task_of_slurm():
+        own = Path(sys.prefix, "bin", "mpiexec")
+        mpiexec = own if own.exists() else f"the mpiexec of {mpi_library()}"
+        interface = "pmix" if "Open MPI" in mpi_library() else "pmi2"
         raise InputError(
             f"{launch()[0]} processes were launched, but MPI sees each alone: the launcher belongs "
-            f"to another MPI, or to none. For one shared run, use the mpiexec of {mpi_library()}, "
-            f"or srun --mpi=pmix. For separate runs, each with its own output files, set "
+            f"to another MPI, or to none. For one shared run, use {mpiexec}, or srun "
+            f"--mpi={interface}. For separate runs, each with its own output files, set "
             f"{launcher.INDEPENDENT}=1"
         )
     return MPI.COMM_WORLD

@@ -1,9 +1,11 @@
 """The units that a table's header names."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tbsolve.inputs.textfiles import plain
 from tbsolve.potentials.tables.cells import Line
 from tbsolve.potentials.units import ENERGIES, LENGTHS, known_as
 
@@ -53,6 +55,7 @@ def header_of(above: Sequence[Line], first_row: Line, columns: Sequence[int]) ->
 
 def _units_in(text: str) -> list[str]:
     """In their order; some may be no units."""
+    text = plain(unicodedata.normalize("NFKC", text))  # full-width brackets, superscripts
     words = re.findall(r"[^\s,;\"#!%()\[\]]+", text)
     if len(words) > 1 and all(known_as(word, ENERGIES | LENGTHS) for word in words):
         return words

@@ -129,9 +129,11 @@ def _notes_on_header(line: Line, columns: Columns) -> list[str]:
 
 
 def _is_nearly_a_number(word: str) -> bool:
-    """Up to one wrong character, as in 6l.2."""
+    """Up to one wrong character, as in 6l.2 and O.10, but not a name such as r12."""
     if number_in(word) is not None:
         return True
+    if re.fullmatch(r"[^\W\d]\d+", word):
+        return False
     shortened = (word[:n] + word[n + 1 :] for n in range(len(word)))
     return sum(map(str.isdigit, word)) > 1 and any(number_in(w) is not None for w in shortened)
 
