@@ -203,6 +203,13 @@ def petsc_error_in(error: BaseException | None) -> Any:
     return error if PETSc is not None and isinstance(error, PETSc.Error) else None
 
 
+def is_out_of_memory(error: BaseException) -> bool:
+    """PETSc 3.18 gives a failed allocation the number of a source line for its code."""
+    if (cause := petsc_error_in(error)) is None:
+        return isinstance(error, MemoryError)
+    return cause.ierr == _PETSC_ERR_MEM or "PetscMallocAlign()" in str(cause)
+
+
 @contextmanager
 def aborting(comm: Any) -> Iterator[None]:
     """Ends the whole job on an error that only this rank knows of, or the others would wait."""
@@ -211,8 +218,7 @@ def aborting(comm: Any) -> Iterator[None]:
     except TbsolveError:
         raise
     except BaseException as error:
-        code = getattr(petsc_error_in(error), "ierr", None)
-        memory = isinstance(error, MemoryError) or code == _PETSC_ERR_MEM
+        memory = is_out_of_memory(error)
         if comm.size == 1:
             if memory:
                 raise TbsolveError("out of memory; set -tb_memory to what a rank may use") from None

@@ -9,7 +9,7 @@ from typing import Any
 from petsc4py import PETSc
 
 from tbsolve.errors import InputError, NotConverged
-from tbsolve.runtime.stack import petsc_error_in
+from tbsolve.runtime.stack import is_out_of_memory, petsc_error_in
 
 # The options of each solver and of its parts.
 _STEERED_BY = {
@@ -72,10 +72,9 @@ def blaming_options(prefix: str, comm: Any = None) -> Iterator[None]:
     try:
         yield
     except (PETSc.Error, SystemError) as error:
-        cause = petsc_error_in(error)
-        if not (_is_from_options(cause, prefix) and _all_have_failed(comm)):
+        if not (_is_from_options(error, prefix) and _all_have_failed(comm)):
             raise
-        raise InputError(f"PETSc refuses the {prefix} options: {_in_words(cause)}") from None
+        raise InputError(f"PETSc refuses the {prefix} options: {_in_words(error)}") from None
 
 
 @contextmanager
@@ -84,23 +83,27 @@ def blaming_method(prefix: str, solver: Any, comm: Any) -> Iterator[None]:
     try:
         yield
     except (PETSc.Error, SystemError) as error:
-        cause, method = petsc_error_in(error), f"{prefix}type {solver.getType()}"
-        if cause is not None and cause.ierr in _BREAKDOWNS and _all_have_failed(comm):
+        method = f"{prefix}type {solver.getType()}"
+        if _code(error) in _BREAKDOWNS and _all_have_failed(comm):
             raise NotConverged(f"{method} broke down; try another") from None
-        if _is_from_options(cause, prefix) and _all_have_failed(comm):
+        if _is_from_options(error, prefix) and _all_have_failed(comm):
             raise InputError(
-                f"{method} cannot run on a shell matrix with these options: {_in_words(cause)}"
+                f"{method} cannot run on a shell matrix with these options: {_in_words(error)}"
             ) from None
         raise
 
 
-def _is_from_options(error: Any, prefix: str) -> bool:
-    if error is None:
-        return False
+def _code(error: Exception) -> int | None:
+    """None for a lack of memory, whose code may be any number."""
+    cause = petsc_error_in(error)
+    return None if cause is None or is_out_of_memory(cause) else int(cause.ierr)
+
+
+def _is_from_options(error: Exception, prefix: str) -> bool:
     # Only rank 0 opens a viewer's file.
-    own_file = error.ierr == _FILE_OPEN and PETSc.COMM_WORLD.size == 1
+    own_file = _code(error) == _FILE_OPEN and PETSc.COMM_WORLD.size == 1
     steered = any(name.startswith(_STEERED_BY[prefix]) for name in PETSc.Options().getAll())
-    return steered and (error.ierr in _FROM_OPTIONS or own_file)
+    return steered and (_code(error) in _FROM_OPTIONS or own_file)
 
 
 def _all_have_failed(comm: Any) -> bool:
@@ -118,9 +121,10 @@ def _all_have_failed(comm: Any) -> bool:
     return True
 
 
-def _in_words(error: Any) -> str:
-    lines = [line for line in str(error).splitlines() if "() at " not in line]
-    return " ".join(line.partition("] ")[2] for line in lines[1:]).strip() or str(error)
+def _in_words(error: Exception) -> str:
+    text = str(petsc_error_in(error))
+    lines = [line for line in text.splitlines() if "() at " not in line]
+    return " ".join(line.partition("] ")[2] for line in lines[1:]).strip() or text
 
 
 @contextmanager

@@ -70,5 +70,6 @@ def _units_in(text: str) -> list[str]:
 
 def _sole(names: Sequence[str], units: dict[str, float]) -> str | None:
     # The a and k of V_a and V/k are no units.
-    found = {known_as(name, units) for name in names if name not in ("a", "k")} - {None}
+    names = [name for name in names if name not in ("a", "k")]
+    found = {known_as(n, units) or known_as(n.replace(" ", ""), units) for n in names} - {None}
     return found.pop() if len(found) == 1 else None
