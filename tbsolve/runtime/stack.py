@@ -196,11 +196,12 @@ def versions() -> dict[str, str]:
 
 
 def petsc_error_in(error: BaseException | None) -> Any:
-    """The PETSc.Error that this is, or None. Some versions of slepc4py wrap it in a SystemError."""
-    while isinstance(error, SystemError):
-        error = error.__cause__ or error.__context__
-    PETSc = sys.modules.get("petsc4py.PETSc")
-    return error if PETSc is not None and isinstance(error, PETSc.Error) else None
+    """The first PETSc.Error, which some versions wrap in a SystemError or in a second one."""
+    PETSc, first = sys.modules.get("petsc4py.PETSc"), None
+    while PETSc is not None and isinstance(error, PETSc.Error | SystemError):
+        first = error if isinstance(error, PETSc.Error) else first
+        error = error.__cause__
+    return first
 
 
 def is_out_of_memory(error: BaseException) -> bool:
