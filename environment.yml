@@ -12,9 +12,6 @@ dependencies:
   - petsc4py
   - slepc4py>=3.16
   - mpi4py
-  # The OpenMP build would start threads of its own within each of tbsolve's.
-  - libblas=*=*openblas
-  - libopenblas=*=*pthreads*
   - numpy>=1.24
   - scipy>=1.10
   - numba>=0.59
