@@ -10,7 +10,7 @@ from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.runtime.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tbsolve.api import figures, load, scatter, solve, spectrum, tune
+    from tbsolve.api import compare, figures, load, scan, scatter, solve, spectrum, tune
     from tbsolve.potentials.kinds import (
         ChannelPotential,
         LocalPotential,
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         SeparablePotential,
     )
     from tbsolve.results.result import Result
+    from tbsolve.results.scattering import Scattering
 
 __all__ = [
     "ChannelPotential",
@@ -29,10 +30,13 @@ __all__ = [
     "NonlocalPotential",
     "NotConverged",
     "Result",
+    "Scattering",
     "SeparablePotential",
     "TbsolveError",
+    "compare",
     "figures",
     "load",
+    "scan",
     "scatter",
     "solve",
     "spectrum",

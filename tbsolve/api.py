@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from tbsolve.errors import InputError
 from tbsolve.inputs import values
 from tbsolve.problem.settings import Settings
+from tbsolve.results.record import Record
 from tbsolve.results.result import Result
 from tbsolve.results.scattering import Scattering
 from tbsolve.runtime import stack
@@ -49,10 +50,32 @@ def spectrum(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> lis
         return run(runner, settings)
 
 
-def tune(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> Result:
-    """The state at the value of `tune_parameter` that meets `tune_target`, such as "E3=-8.5"."""
+def tune(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> Any:
+    """The state at the value of `tune_parameter` that meets `tune_target`, such as "E3=-8.5".
+
+    It is a `Result`; for "E3=threshold" it has that one's JSON keys, but no wave function.
+    """
     with _call("tune", potential, comm, options) as (runner, settings):
         from tbsolve.tasks.tune import run
+
+        return run(runner, settings)
+
+
+def scan(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Any]:
+    """A `Result` for each of the `scan_values` of `scan_parameter`.
+
+    A point without a state has only JSON keys: `status`, `message`, and an `E3` of None.
+    """
+    with _call("scan", potential, comm, options) as (runner, settings):
+        from tbsolve.tasks.scan import run
+
+        return run(runner, settings)
+
+
+def compare(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Any]:
+    """A `Result` for each formulation and kernel that applies; NotConverged if they differ."""
+    with _call("compare", potential, comm, options) as (runner, settings):
+        from tbsolve.tasks.compare import run
 
         return run(runner, settings)
 
@@ -82,38 +105,45 @@ def _call(
         from tbsolve.run.runner import Runner
         from tbsolve.solver.petsc import options_set
 
-        console = Console(comm.rank)
+        console = Console(comm.rank, quiet=bool(settings.quiet))
+
+        def warn_of_unused() -> None:
+            for name in petsc_options:
+                if not stack.was_used(name):
+                    console.warn(f"the option {name} was not used")
+
         with (
             stack.aborting(comm),
             options_set(petsc_options),
             threadpool_limits(1, "blas"),
             announcing_compilation(console.note),
         ):
-            yield (
-                Runner(Team(comm, settings.threads), console, petsc_options, wants_psi=True),
-                settings,
-            )
-            for name in petsc_options:
-                if not stack.was_used(name):
-                    console.warn(f"the option {name} was not used")
+            team = Team(comm, settings.threads)
+            yield Runner(team, console, petsc_options, True, warn_of_unused), settings
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Reads a stored result, without starting PETSc or MPI."""
-    from tbsolve.results.storage.results import read_result
+def load(path: str | os.PathLike[str]) -> Any:
+    """What the command that wrote the file returns: a `Result`, or the list of a series.
 
-    summary, solution, curves = read_result(values.path(path))
-    return Result(**summary, solution=solution, curves=curves)
+    It starts neither PETSc nor MPI.
+    """
+    from tbsolve.results.answers import restored
+    from tbsolve.results.storage.results import read_answers
+
+    found = read_answers(values.path(path))
+    return list(map(restored, found)) if isinstance(found, list) else restored(found)
 
 
 def figures(results: Result | Scattering | Sequence[Any]) -> dict[str, Any]:
-    """The matplotlib figures, by name, of what `solve`, `spectrum` or `scatter` returned."""
+    """The matplotlib figures, by name, of what any command returned."""
     from tbsolve.results.plots import series, state  # loads matplotlib
 
     if isinstance(results, Result):
         return dict(state.figures(results))
     several: list[Any] = list(results) if isinstance(results, Sequence) else [results]
-    kinds = set(map(type, several))
-    if kinds not in ({Result}, {Scattering}):
-        raise InputError("figures needs a result, or the list from spectrum or scatter")
-    return {"spectrum": series.levels(several)} if Result in kinds else series.scattering(several)
+    is_scattering = {isinstance(one, Scattering) for one in several}
+    if len(is_scattering) != 1 or not all(isinstance(one, Result | Record) for one in several):
+        raise InputError(
+            "figures needs a result, or the list from spectrum, scan, compare or scatter"
+        )
+    return series.figures(several)

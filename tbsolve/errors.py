@@ -31,3 +31,7 @@ class NotConverged(TbsolveError):
     """The requested accuracy was not reached."""
 
     exit_code = 4
+
+
+class OutOfMemory(NotConverged):
+    """The next step needs more memory than a rank may use; internal."""

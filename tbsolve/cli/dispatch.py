@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -32,7 +33,7 @@ def dispatch(arguments: list[str], console: Console) -> int:
         console.show(explained(arguments[1]))
         return 0
     if {"-h", "-help", "--help"} & set(arguments) or arguments[:1] == ["help"]:
-        console.show(overview())
+        console.show(explained(arguments[0]) if arguments[0] in COMMANDS else overview())
         return 0
     if {"-version", "--version"} & set(arguments):
         console.show(f"tbsolve {__version__}")
@@ -48,7 +49,7 @@ def dispatch(arguments: list[str], console: Console) -> int:
         with stack.aborting(comm):
             _compute(command, arguments, console)
     except TbsolveError as error:
-        console.note(f"error: {error}")
+        console.error(str(error))
         comm.Barrier()  # a launcher kills all ranks when the first one fails
         return error.exit_code
     return 0
@@ -81,45 +82,64 @@ def _read_stored(command: str, arguments: Sequence[str], console: Console) -> in
     from tbsolve.cli import stored  # loads numba
 
     files: list[str] = []
-    options = collect(arguments, files, console.warn)
+    options, warnings = _collected(arguments, files)
     if len(files) != 1:
-        raise stray(files[1]) if files else InputError(f"tbsolve {command} needs a FILE.h5")
-    getattr(stored, command)(files[0], _settings(command, options))
+        raise (
+            stray(files[1])
+            if files
+            else InputError(f"tbsolve {command} needs a FILE.h5 or FILE.json")
+        )
+    getattr(stored, command)(files[0], _configure(command, options, warnings, console), console)
     return 0
+
+
+def _collected(
+    arguments: Sequence[str], files: list[str] | None = None
+) -> tuple[dict[str, Option], list[str]]:
+    """The options, and their warnings, which wait until -tb_quiet is known."""
+    warnings: list[str] = []
+    return collect(arguments, files, warnings.append), warnings
+
+
+def _configure(
+    command: str, options: dict[str, Option], warnings: list[str], console: Console
+) -> Settings:
+    try:
+        settings = _settings(command, options)
+        console.quiet = bool(settings.quiet)
+    finally:
+        for warning in warnings:
+            console.warn(warning)
+    return settings
 
 
 def _compute(command: str, arguments: Sequence[str], console: Console) -> None:
     if arguments and arguments[0].isalpha():
         raise InputError(f"unknown command {arguments[0]!r}{nearest(arguments[0], COMMANDS)}")
     comm = stack.world()
-    options = Team(comm).on_root(lambda: collect(arguments, warn=console.warn))
-    settings = _settings(command, options)
+    options, warnings = Team(comm).on_root(lambda: _collected(arguments))
+    settings = _configure(command, options, warnings, console)
     petsc_options = {name: o.value for name, o in options.items() if not name.startswith("tb_")}
     _start_petsc(options)
     from tbsolve.numerics.jit import announcing_compilation
     from tbsolve.run.runner import Runner  # needs PETSc started
 
-    runner = Runner(Team(comm, settings.threads), console, petsc_options)
-    try:
-        with announcing_compilation(console.note):
-            if command == "solve":
-                runner.solve_and_write(settings, show=True)
-            else:
-                _run_command(command, runner, settings)
-    except TbsolveError as error:
-        if error.result:
-            _report_unused(options, console)
-        raise
-    _report_unused(options, console)
+    warn_of_unused = partial(_report_unused, options, console)
+    runner = Runner(Team(comm, settings.threads), console, petsc_options, False, warn_of_unused)
+    with announcing_compilation(console.note):
+        if command == "solve":
+            runner.solve_and_write(settings, show=True)
+        elif command in ("reproduce", "doctor"):
+            _run_tool(command, runner, settings)
+            warn_of_unused()
+        else:
+            import_module(f"tbsolve.tasks.{command}").run(runner, settings, show=True)
 
 
-def _run_command(command: str, runner: "Runner", settings: Settings) -> None:
+def _run_tool(command: str, runner: "Runner", settings: Settings) -> None:
     with holding_streams() as send:
         try:
-            if command in ("spectrum", "tune", "scatter"):
-                import_module(f"tbsolve.tasks.{command}").run(runner, settings, show=True)
-            else:
-                import_module(f"tbsolve.cli.{command}").run(runner, settings)
+            import_module(f"tbsolve.cli.{command}").run(runner, settings)
         except TbsolveError:  # all ranks share these; after any other, none may wait for the rest
             runner.team.on_root(send)
             raise

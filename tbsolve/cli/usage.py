@@ -5,7 +5,7 @@ from textwrap import fill
 from tbsolve.errors import InputError
 from tbsolve.inputs.values import nearest
 from tbsolve.potentials.presets import PRESETS
-from tbsolve.problem.settings import FAMILIES, describe_options
+from tbsolve.problem.settings import FAMILIES, applies_to, describe_options
 from tbsolve.runtime.version import __version__
 
 COMMANDS = {
@@ -16,8 +16,8 @@ COMMANDS = {
     "compare": "every formulation and kernel that applies, side by side",
     "scan": "one option over a list of values",
     "reproduce": "the tables and figures of the published benchmark",
-    "show": "FILE.h5: print a stored run",
-    "plot": "FILE.h5: draw a stored run",
+    "show": "FILE: print a stored run, from HDF5 or JSON",
+    "plot": "FILE: draw a stored run, from HDF5 or JSON",
     "doctor": "report the installation, and try a tiny solve",
 }
 # The option with which each task begins, in the order of the settings.
@@ -53,7 +53,7 @@ def overview() -> str:
         f"tbsolve {__version__}: the quantum three-body problem",
         "\nusage: [mpiexec -n N] tbsolve [command] [options]\n",
         *(f"  {name:10} {meaning}" for name, meaning in COMMANDS.items()),
-        "\noptions by task; tbsolve help TASK, or help all, explains them\n",
+        "\noptions by task; tbsolve help TASK, or help all, explains them, as does COMMAND -help\n",
         *(_wrapped(task, [usage for usage, _ in rows]) for task, rows in _by_task().items()),
         "",
         _wrapped("presets", list(PRESETS)),
@@ -66,13 +66,23 @@ def overview() -> str:
 
 
 def explained(wanted: str) -> str:
-    tasks = _by_task()
+    """The options of one task, of all, or of one command."""
+    tasks, heading = _by_task(), []
     if wanted in COMMANDS:
-        return overview()
-    if wanted not in (*tasks, "all"):
+        heading = [f"tbsolve {wanted}: {COMMANDS[wanted]}"]
+        tasks = {
+            task: [
+                row for row in rows if applies_to(wanted, row[0].split()[0].removeprefix("-tb_"))
+            ]
+            for task, rows in tasks.items()
+        }
+    elif wanted in tasks:
+        tasks = {wanted: tasks[wanted]}
+    elif wanted != "all":
         raise InputError(f"help {wanted}: choose {', '.join(tasks)} or all{nearest(wanted, tasks)}")
-    return "\n\n".join(
+    sections = (
         "\n".join([task, *(f"  {usage:36} {meaning}" for usage, meaning in rows)])
         for task, rows in tasks.items()
-        if wanted in (task, "all")
+        if rows
     )
+    return "\n\n".join([*heading, *sections])

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 from tbsolve.inputs.textfiles import to_number
 
 Parser = Callable[[Any], Any]
+
+_MOST_IN_RANGE = 100_000
 
 
 def nearest(name: str, names: Iterable[str], prefix: str = "") -> str:
@@ -87,6 +90,41 @@ def several(parse_one: Parser, count: int | None = None) -> Parser:
         return items
 
     return parse
+
+
+def expanded(item: Any) -> list[Any]:
+    """The values of a range A:B:STEP as text, with both ends. Anything else stands for itself."""
+    if not isinstance(item, str) or ":" not in item:
+        return [item]
+    if item.count(":") != 2:
+        raise ValueError("a range is A:B:STEP")
+    # In decimals, 0.1 + 2 × 0.1 is 0.3.
+    first, last, step = (Decimal(repr(number(part.strip()))) for part in item.split(":"))
+    if not step or (step < 0 and last > first):
+        raise ValueError("the step of a range A:B:STEP must lead from A to B")
+    steps = abs((last - first) / step)
+    if steps > _MOST_IN_RANGE:
+        raise ValueError(f"a range may have at most {_MOST_IN_RANGE} values")
+    # A step that does not divide the range leaves a shorter last one, unless that is rounding.
+    count = math.ceil(steps - Decimal("1e-6"))
+    points = [*(first + n * step.copy_sign(last - first) for n in range(count)), last]
+    return [repr(float(point)).removesuffix(".0") for point in points]
+
+
+def numbers_or_ranges(value: Any) -> tuple[float, ...]:
+    return tuple(number(one) for items in several(expanded)(value) for one in items)
+
+
+def text_or_range(value: Any) -> str:
+    """A range is checked, and stays as it was typed."""
+    expanded(value)
+    return text(value)
+
+
+def flag(value: Any) -> bool:
+    if str(value).lower() not in ("", "true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError("takes no value, or true or false")
+    return str(value).lower() in ("", "true", "yes", "on", "1")
 
 
 def text(value: Any) -> str:

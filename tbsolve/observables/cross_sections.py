@@ -77,3 +77,11 @@ def spin_amplitudes(
 def differential(waves: Sequence[Wave], k: float, states: int, theta: Array) -> Array:
     """dσ/dΩ, unpolarised."""
     return np.sum([np.abs(f) ** 2 for f in spin_amplitudes(waves, k, theta).values()], 0) / states
+
+
+def envelope(lambda_: float, theta: Array) -> Array:
+    """The most that one wave's amplitude is at θ, over its rms over all angles.
+
+    That is √(2λ + 1) |P_λ|, with Bernstein's bound on P_λ away from the axis.
+    """
+    return 1 / np.sqrt(np.maximum(1 / (2 * lambda_ + 1), pi / 4 * np.sin(theta)))

@@ -1,6 +1,8 @@
 """Observables with their errors, on meshes that are refined until the norm is whole."""
 
-from tbsolve.errors import InputError
+from functools import partial
+
+from tbsolve.errors import InputError, OutOfMemory
 from tbsolve.formulations.solution import Solution
 from tbsolve.observables import three_body
 from tbsolve.observables.bosons import expectation as bosons
@@ -21,7 +23,12 @@ _PER_ENERGY_ERROR = 10.0
 
 
 def observe(
-    solution: Solution, transform: str | None, distance: float, energy_error: float, team: Team
+    solution: Solution,
+    transform: str | None,
+    distance: float,
+    energy_error: float,
+    team: Team,
+    gigabytes: float | None,
 ) -> Observables:
     """Without a transform, in momentum space alone. `distance` and the error have units."""
     system = solution.state.mesh.system
@@ -30,7 +37,13 @@ def observe(
     tolerance = max(
         _NORM_TOLERANCE if system.is_bosons else _CHANNEL_TOLERANCE, energy_error / distance
     )
-    memory = bytes_allowed(None, team)
+    memory = bytes_allowed(gigabytes, team)
+    points = partial(bosons.points if system.is_bosons else channels.points, solution)
+    if (needed := _BYTES_PER_POINT * points(0)) > memory:
+        raise OutOfMemory(
+            f"E3 is found, but its observables need {needed / 1e9:.3g} GB of memory per rank, "
+            f"and {memory / 1e9:.3g} GB are free"
+        )
     most_points = min(_MOST_POINTS, memory / _BYTES_PER_POINT)
     for level in range(_LAST_LEVEL + 1):
         if system.is_bosons:
@@ -41,7 +54,7 @@ def observe(
             )
         # The direct route has a fixed rule in the angle, which further levels would not help.
         space = found.coordinate if found.coordinate and transform == "bessel" else found.momentum
-        if abs(space["norm"] - 1) < tolerance or 5 * found.points > most_points:
+        if abs(space["norm"] - 1) < tolerance or points(level + 1) > most_points:
             break
     if solution.three_body:
         _add_three_body(found, solution, level, team)

@@ -14,5 +14,3 @@ class Observables:
     momentum: dict[str, Any]
     coordinate: dict[str, Any] | None
     curves: dict[str, Array]
-    points: int
-    """The size of the largest array that it took."""

@@ -45,20 +45,19 @@ _ALL_SOLVES = ("solve", "compare", "scan", "spectrum", "tune", "scatter")
 _ONLY_FOR = {
     "json": (*_ALL_SOLVES, "reproduce", "show"),
     "csv": ("scan", "compare", "spectrum", "scatter"),
-    "output": ("solve", "tune"),
     "state": ("solve", "compare", "scan", "tune"),
     "states": ("spectrum",),
     "tune_parameter": ("tune",),
     "tune_target": ("tune",),
     "energies": ("scatter", "scan"),
     "groups": ("scan", "scatter"),
-    "checkpoint": ("solve", "scan"),
+    "quiet": (*_ALL_SOLVES, "reproduce", "show", "plot", "doctor"),
     "threads": (*_ALL_SOLVES, "reproduce", "doctor"),
     "memory": (*_ALL_SOLVES, "reproduce", "doctor"),
     "scan_parameter": ("scan",),
     "scan_values": ("scan",),
-    "plot_dir": ("plot", "scan", "spectrum", "scatter", "reproduce"),
-    "plot_format": ("plot", "scan", "spectrum", "scatter", "reproduce"),
+    "plot_dir": ("plot", "compare", "scan", "spectrum", "scatter", "reproduce"),
+    "plot_format": ("plot", "compare", "scan", "spectrum", "scatter", "reproduce"),
     "studies": ("reproduce",),
 }
 
@@ -201,8 +200,9 @@ class Settings:
         choice("bessel", "direct"), "bessel|direct", "route to coordinate space", "bessel"
     )
     json: str | None = _option(path, "FILE", "writes the summary")
-    output: str | None = _option(path, "FILE.h5", "writes the whole state")
+    output: str | None = _option(path, "FILE.h5", "writes the whole state, or all of a series")
     checkpoint: str | None = _option(path, "FILE.h5", "saves progress there, and resumes from it")
+    quiet: bool | None = _option(values.flag, "", "no progress and no warnings")
     threads: int | None = _option(
         integer(1, 1024), "N", "threads per rank; by default the free cores"
     )
@@ -210,7 +210,7 @@ class Settings:
     groups: int = _option(integer(1, 100_000), "N", "groups of ranks that share a series", 1)
     scan_parameter: str | None = _option(values.text, "NAME", "scan: an option, without -tb_")
     scan_values: tuple[str, ...] | None = _option(
-        several(values.text), "a,b,...", "scan: its values"
+        several(values.text_or_range), "a,b,...", "scan: its values, or ranges A:B:STEP"
     )
     states: int | None = _option(
         integer(1, MOST_STATES), "N", "spectrum: the lowest N; by default all, to 50"
@@ -219,10 +219,14 @@ class Settings:
         values.text, "NAME", "tune: a numeric option, without -tb_"
     )
     tune_target: str | None = _option(
-        _target, "KEY=X", "tune: E3, E2, scattering_length or particle_dimer_length"
+        _target,
+        "KEY=X",
+        "tune: E3, E2, scattering_length or particle_dimer_length; or E3=threshold",
     )
     energies: tuple[float, ...] | None = _option(
-        several(number), "e1,e2,...", "scatter: c.m. energies above the dimer; by default 0"
+        values.numbers_or_ranges,
+        "e1,e2,...",
+        "scatter: c.m. energies above the dimer, or ranges; by default 0",
     )
     csv: str | None = _option(path, "FILE", "writes the table of a series")
     plot_dir: str | None = _option(path, "DIR", "folder of the figures of plot, or of a series")
@@ -243,9 +247,11 @@ class Settings:
         settings = cls()
         for name, value in given.items():
             if value is not None:
-                settings = settings.with_value(name, parse_option(name, value))
-                commands = _ONLY_FOR.get(name, _ALL_SOLVES)
-                if command not in commands:
+                parsed, commands = parse_option(name, value), _ONLY_FOR.get(name, _ALL_SOLVES)
+                if command in commands:
+                    settings = settings.with_value(name, parsed)
+                # A result records the defaults of other commands' options too.
+                elif command not in _ALL_SOLVES or parsed != cls().value(name):
                     raise InputError(
                         f"-tb_{name} applies to tbsolve {' or '.join(commands)}, not to {command}"
                     )
@@ -257,6 +263,11 @@ class Settings:
         if name in OPTIONS:
             return replace(settings, **{OPTIONS[name].name: value})
         return replace(settings, scoped=tuple((dict(self.scoped) | {name: value}).items()))
+
+    def without(self, *options: str) -> "Settings":
+        """As if these had not been given."""
+        defaults = {OPTIONS[name].name: OPTIONS[name].default for name in options}
+        return replace(self, **defaults, given=self.given - set(options))  # type: ignore[arg-type]
 
     def value(self, option: str) -> Any:
         name = _canonical(option)
@@ -276,18 +287,22 @@ class Settings:
         return {scope(name)[1]: value for name, value in self.scoped if scope(name)[0] == owners}
 
     def as_options(self) -> dict[str, str]:
-        """The options in force, as they would be typed."""
+        """The options in force, as they would be typed to get the same answer again."""
 
         def typed(value: Any) -> str:
             if type(value) is tuple:
                 return ",".join(map(str, value))
             return "python" if isinstance(value, Potential) or callable(value) else str(value)
 
-        names = [*OPTIONS, *dict(self.scoped)]
-        if self.particles and "potential" not in self.given:
-            names.remove("potential")
-        if self.jmax is not None and "lmax" not in self.given:
-            names.remove("lmax")
+        # Defaults that are not in force would mean something if they were typed.
+        idle = set()
+        if self.particles or any(name.endswith("_potential") for name, _ in self.scoped):
+            idle.add("potential")
+        if self.jmax is not None:
+            idle.add("lmax")
+        if self.formulation == "coordinate":
+            idle |= {"lmax", "kernel"}
+        names = [name for name in (*OPTIONS, *dict(self.scoped)) if name not in idle - self.given]
         return {f"tb_{n}": typed(self.value(n)) for n in names if self.value(n) is not None}
 
     def input_files(self) -> list[str]:
@@ -336,7 +351,7 @@ def parse_option(name: str, value: Any) -> Any:
         parse, form, _ = _OF_PARTICLE[rest]
     else:
         parse, form = (OPTIONS[rest].metadata[key] for key in ("parse", "form"))
-    if isinstance(value, str) and not value:
+    if form and isinstance(value, str) and not value:
         raise InputError(f"-tb_{name} needs a value: {form}")
     try:
         return parse(value)
@@ -344,12 +359,17 @@ def parse_option(name: str, value: Any) -> Any:
         raise InputError(f"-tb_{name} {shorten(str(value), 200)}: {error}") from None
 
 
+def applies_to(command: str, name: str) -> bool:
+    return command in _ONLY_FOR.get(name, _ALL_SOLVES)
+
+
 def describe_options() -> list[tuple[str, str]]:
     """Each option's usage and meaning."""
     rows = []
     for name, option in OPTIONS.items():
         default = "" if option.default is None else f" (default {option.default})"
-        rows.append((f"-tb_{name} {option.metadata['form']}", option.metadata["meaning"] + default))
+        usage = f"-tb_{name} {option.metadata['form']}".strip()
+        rows.append((usage, option.metadata["meaning"] + default))
         if name == "mass":
             rows += [
                 (f"-tb_particle_A_{key} {row[1]}", row[2]) for key, row in _OF_PARTICLE.items()

@@ -47,9 +47,10 @@ def of_dimers(problem: Problem, dimers: Dimers) -> dict[str, Any]:
             pairs[pair.name]["dimer_weights"] = {str(l): 100 * share for l, share in shares}
         if isinstance(problem.force(pair).interaction, Charged):
             pairs[pair.name]["coulomb"] = True
+    keys = {"pairs": pairs, "threshold": float(problem.system.energy_unit * dimers.threshold)}
     if dimers.lowest is None:
-        return dict.fromkeys(("E2", "scattering_length", "effective_range")) | {"pairs": pairs}
-    return _of_pair(problem, dimers, dimers.lowest) | {"pairs": pairs}
+        return dict.fromkeys(("E2", "scattering_length", "effective_range")) | keys
+    return _of_pair(problem, dimers, dimers.lowest) | keys
 
 
 def of_problem(problem: Problem) -> dict[str, Any]:

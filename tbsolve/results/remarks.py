@@ -1,6 +1,5 @@
 """Notes and warnings about a problem before its solve, and about the result after it."""
 
-from collections.abc import Sequence
 from math import degrees
 
 from tbsolve.problem.problem import Problem
@@ -17,9 +16,9 @@ _NOTABLE_NORM_ERROR = 1e-3
 
 def on_problem(problem: Problem, console: Console) -> None:
     if problem.reason:
-        console.note(f"using -tb_formulation coordinate, for states with L = 0: {problem.reason}")
+        console.remark(f"using -tb_formulation coordinate, for states with L = 0: {problem.reason}")
     if problem.self_bound and problem.settings.kernel == "v":
-        console.note("W binds by itself, so the kernel is the V-driven one")
+        console.remark("W binds by itself, so the kernel is the V-driven one")
     for interaction in (force.short for force in problem.forces):
         if not isinstance(interaction, LocalInteraction):
             continue
@@ -29,13 +28,13 @@ def on_problem(problem: Problem, console: Console) -> None:
                 "or smooth the edge"
             )
         if interaction.core and interaction.core.turnover:
-            console.note(
+            console.remark(
                 f"V turns over behind an opaque wall: below r = {interaction.core.turnover:.3g} "
                 f"{problem.units[1]} it is treated as core, and held at the wall's top"
             )
 
 
-def on_result(result: Result, problem: Problem, console: Console) -> None:
+def on_energy(result: Result, problem: Problem, console: Console) -> None:
     unit, beyond, of_table = result.units["energy"], result.lmax_error, result.potential_error
     cut = cut_in_words(result)
     if beyond and beyond > max(result.error_estimate or 0, _NOTABLE_SHARE * abs(result.E3)):
@@ -43,24 +42,28 @@ def on_result(result: Result, problem: Problem, console: Console) -> None:
             f"the waves above {cut} would change E3 by about {beyond:.1e} {unit}; raise "
             + " and ".join(f"-tb_{limit[:4]}" for limit in cut.split(", "))
         )
-    if beyond is None and result.jmax == problem.highest_j:
+    wanted = problem.settings.lmax_error == "on"
+    if wanted and beyond is None and result.jmax == problem.highest_j:
         console.warn(f"the matrix file ends at j = {result.jmax}; higher waves are left out")
     if of_table and of_table > problem.settings.rtol * abs(result.E3):
         console.warn(
             f"the table fixes E3 only to ± {of_table:.1e} {unit}, which is more than -tb_rtol "
             "asks; closer rows, more digits or a wider range of r would help"
         )
+
+
+def on_observables(result: Result, console: Console) -> None:
     for space in (result.momentum, result.coordinate):
         if space and abs(space["norm"] - 1) > _NOTABLE_NORM_ERROR:
             console.warn(f"a norm is {space['norm']:.4f}, not 1: observables are only that good")
 
 
-def on_scattering(results: Sequence[Scattering], problem: Problem, console: Console) -> None:
+def on_scattering(result: Scattering, problem: Problem, console: Console) -> None:
     def is_notable(wave: Scattering) -> bool:
         scale = degrees(1) if wave.energy else abs(wave.particle_dimer_length)
         return (wave.lmax_error or 0) > max(wave.error_estimate or 0, _NOTABLE_SHARE * scale)
 
-    if any(is_notable(wave) for result in results for wave in vars(result).get("waves", [result])):
+    if any(is_notable(wave) for wave in vars(result).get("waves", [result])):
         limit = "jmax" if problem.cut and problem.cut.jmax is not None else "lmax"
         console.warn(f"the waves above {limit} matter more than the mesh does; raise -tb_{limit}")
     if any(force.table or force.matrix for force in problem.forces):

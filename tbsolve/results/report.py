@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from math import ceil, floor, log10
+from math import ceil, floor, isclose, log10
 from typing import Any
 
+from tbsolve.results.record import Summary
 from tbsolve.results.result import Result
 from tbsolve.system.particles import Particle, System, half_integer
+
+BoundState = Result | Summary
 
 # The summary lists this many channels of each pair; the JSON has them all.
 _CHANNELS = 4
@@ -52,7 +55,7 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     )
 
 
-def summary(result: Result) -> str:
+def summary(result: BoundState) -> str:
     energy, length = result.units["energy"], result.units["length"]
     scale, system = float(result.options["tb_scale"]), result.system
     seconds = sum(result.timings[phase] for phase in ("setup", "solve", "observables"))
@@ -72,6 +75,7 @@ def summary(result: Result) -> str:
         ],
         "two-body": _two_body(result, system),
         "E2": ["no bound dimer" if result.E2 is None else f"{E2} {energy}"],
+        "threshold": _threshold(result),
         "E3": _energy(result),
         "time": [
             f"{seconds:.2f} s on {result.ranks} rank{'s' * (result.ranks > 1)}, "
@@ -87,16 +91,25 @@ def summary(result: Result) -> str:
     )
 
 
-def spectrum_row(result: Result) -> str:
-    """With a heading above the lowest state."""
-    unit, head = result.units["energy"], ""
-    if result.state == 0:
-        E2 = held(result.E2, (result.two_body_errors or {}).get("E2"), 9)
-        threshold = "no bound dimer" if result.E2 is None else f"E2 = {E2} {unit}"
-        head = (
-            f"{in_words(result.system, result.hbar2m)}\n{result.potential}, {result.formulation}, "
-            f"{cut_in_words(result)}; {threshold}\n\nstate  E3 [{unit}]\n"
-        )
+def spectrum_heading(result: BoundState) -> str:
+    unit = result.units["energy"]
+    E2 = held(result.E2, (result.two_body_errors or {}).get("E2"), 9)
+    dimer = "no bound dimer" if result.E2 is None else f"E2 = {E2} {unit}"
+    threshold = "".join(f", threshold {line}" for line in _threshold(result))
+    return (
+        f"{in_words(result.system, result.hbar2m)}\n{result.potential}, {result.formulation}, "
+        f"{cut_in_words(result)}; {dimer}{threshold}\n\nstate  E3 [{unit}]"
+    )
+
+
+def _threshold(result: BoundState) -> list[str]:
+    """Only where it is not the lowest dimer."""
+    if result.threshold is None or isclose(result.threshold, result.E2 or 0):
+        return []
+    return [f"{result.threshold:.7g} {result.units['energy']}"]
+
+
+def spectrum_row(result: BoundState) -> str:
     row = f"{result.state:5}  {with_error(result.E3, result.error_estimate)}"
     if result.lmax_error:
         row += f", higher waves ± {result.lmax_error:.0e}"
@@ -104,7 +117,7 @@ def spectrum_row(result: Result) -> str:
         row += f", table ± {result.potential_error:.0e}"
     if result.coordinate:
         row += f", <r> = {result.coordinate['r_mean']:.5g} {result.units['length']}"
-    return head + row + "  (NOT CONVERGED)" * (not result.converged)
+    return row + "  (NOT CONVERGED)" * (not result.converged)
 
 
 def _three_body(options: dict[str, str]) -> list[str]:
@@ -116,7 +129,7 @@ def _three_body(options: dict[str, str]) -> list[str]:
     return [", ".join(f"{key[1:]} {value}".strip() for key, value in named.items())]
 
 
-def _method(result: Result) -> dict[str, list[str]]:
+def _method(result: BoundState) -> dict[str, list[str]]:
     mesh, length = result.mesh, result.units["length"]
     if result.formulation == "coordinate":
         method = "coordinate, L = 0"
@@ -132,7 +145,7 @@ def _method(result: Result) -> dict[str, list[str]]:
     }
 
 
-def cut_in_words(result: Result) -> str:
+def cut_in_words(result: BoundState) -> str:
     """The limits on the pairs' waves. A jmax alone implies the highest l, which goes unsaid."""
     implied = result.jmax is not None and "tb_lmax" not in result.options
     limits = {"lmax": None if implied else result.lmax, "jmax": result.jmax}
@@ -154,7 +167,7 @@ def in_words(system: System, hbar2m: float) -> str:
     return f"{', '.join(others)}{' and ' * bool(others)}{last}; J = {system.label}"
 
 
-def _energy(result: Result) -> list[str]:
+def _energy(result: BoundState) -> list[str]:
     unit = result.units["energy"]
     lines = [f"{with_error(result.E3, result.error_estimate)} {unit}"]
     if not result.converged:
@@ -164,6 +177,8 @@ def _energy(result: Result) -> list[str]:
     cut = "lmax" if result.jmax is None else "jmax"
     if result.lmax_error:
         lines.append(f"± {result.lmax_error:.1e} {unit} from the waves above {cut} (lmax_error)")
+    elif result.options.get("tb_lmax_error") == "off":
+        pass  # the cut is the model
     elif result.lmax_error is None and result.converged and result.lmax != "inf":
         lines.append(f"what the waves above {cut} would change is not known")
     if result.potential_error is not None:
@@ -171,7 +186,7 @@ def _energy(result: Result) -> list[str]:
     return lines
 
 
-def _two_body(result: Result, system: System) -> list[str]:
+def _two_body(result: BoundState, system: System) -> list[str]:
     energy, length = result.units["energy"], result.units["length"]
     lines, plain = [], system.is_bosons and result.two_body_errors
     for name, pair in (
@@ -204,7 +219,7 @@ def _decimals(value: float, error: float | None, most: int) -> str:
     return f"{value:.{min(max(-_last_place(error), 0), most) if error else most}f}"
 
 
-def _observables(result: Result, system: System) -> str:
+def _observables(result: BoundState, system: System) -> str:
     energy, length = result.units["energy"], result.units["length"]
     spaces = {
         name: getattr(result, name) for name in ("momentum", "coordinate") if getattr(result, name)
@@ -233,7 +248,7 @@ def _observables(result: Result, system: System) -> str:
     return table(rows)
 
 
-def _shares(result: Result) -> list[tuple[str, str]]:
+def _shares(result: BoundState) -> list[tuple[str, str]]:
     """The weights of each L and of the largest channels."""
     if not (momentum := result.momentum):
         return []
@@ -249,7 +264,7 @@ def _shares(result: Result) -> list[tuple[str, str]]:
     return rows
 
 
-def _distances(result: Result) -> list[tuple[str, str]]:
+def _distances(result: BoundState) -> list[tuple[str, str]]:
     rows, space, length = [], result.coordinate, result.units["length"]
     if space:
 

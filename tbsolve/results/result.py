@@ -68,7 +68,25 @@ class Result:
     coordinate: dict[str, Any] | None = None
     tuned: dict[str, float] | None = None
     tuned_error: dict[str, float | None] | None = None
+    threshold: float | None = None
+    warnings: list[str] = field(default_factory=list)
     curves: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
+    added: dict[str, Any] = field(default_factory=dict, repr=False)
+    """Internal: the JSON keys that a series adds, such as `scan_value`. They are attributes too."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("added", ()):
+            return self.added[name]
+        raise AttributeError(f"this result has no {name}")
+
+    def __getitem__(self, name: str) -> Any:
+        return self.as_dict()[name]
+
+    def add(self, **keys: Any) -> None:
+        """Internal: sets JSON keys."""
+        own = {f.name for f in fields(self)}
+        for name, value in keys.items():
+            (vars(self) if name in own else self.added)[name] = value
 
     def __repr__(self) -> str:
         error = "" if self.error_estimate is None else f" ± {self.error_estimate:.1e}"
@@ -107,13 +125,13 @@ class Result:
             for name in ("momentum", "coordinate", "tuned", "tuned_error")
             if summary[name] is None
         ]
-        return {name: value for name, value in summary.items() if name not in absent}
+        return {name: value for name, value in summary.items() if name not in absent} | self.added
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the file that -tb_output writes. Under MPI, call it on one rank."""
-        from tbsolve.results.storage.results import write_result  # loads h5py
+        from tbsolve.results.storage.results import Stored, write_answers  # loads h5py
 
-        write_result(values.path(path), self.as_dict(), self.solution, self.curves)
+        write_answers(values.path(path), Stored(self.as_dict(), self.solution, self.curves))
 
     @property
     def system(self) -> System:
@@ -230,20 +248,29 @@ class Result:
             )
 
 
-def add_observables(result: Result, observables: str, transform: str, team: Team) -> None:
+def threshold_of(state: Any) -> float:
+    """Files of earlier releases lack the key: then it is the dimer, if the state lies below."""
+    if state.threshold is not None:
+        return float(state.threshold)
+    return float(state.E2) if state.E2 and (state.E3 is None or state.E3 < state.E2) else 0.0
+
+
+def add_observables(
+    result: Result, observables: str, transform: str, team: Team, gigabytes: float | None = None
+) -> None:
     if observables == "none":
         return
     from tbsolve.observables.refinement import observe  # loads numba
 
     start, solution = perf_counter(), result.solution
-    distance, error = abs((result.E2 or 0) - result.E3), result.error_estimate or 0.0
+    distance, error = abs(threshold_of(result) - result.E3), result.error_estimate or 0.0
     if isinstance(solution, TriangleSolution) and observables == "all":
         result.coordinate, curves = team.on_root(
             lambda: triangles.observe(solution, error / distance)
         )
     else:
         route = transform if observables == "all" else None
-        found = observe(result.faddeev, route, distance, error, team)
+        found = observe(result.faddeev, route, distance, error, team, gigabytes)
         result.momentum, result.coordinate = found.momentum, found.coordinate or result.coordinate
         curves = found.curves
     result.curves |= curves

@@ -4,22 +4,19 @@ from math import floor, log10
 from typing import Any
 
 from tbsolve.results.notebook import html_table
+from tbsolve.results.record import Record
 from tbsolve.results.report import cell, with_error
 
 _ROW = "{:>12}  {:>11}  {:>5}  {}"
 
 
-class Scattering:
+class Scattering(Record):
     """One energy, and one J or all. Each JSON key is an attribute; docs/scattering.md has them."""
 
     def __init__(self, **keys: Any) -> None:
-        self.__dict__.update(keys)
-
-    def __getattr__(self, name: str) -> Any:  # tells type checkers that any key may exist
-        raise AttributeError(f"this scattering result has no {name}")
-
-    def __getitem__(self, name: str) -> Any:
-        return vars(self)[name]
+        super().__init__(**keys)
+        if "waves" in keys:
+            self.waves = [Scattering(**w) if isinstance(w, dict) else w for w in keys["waves"]]
 
     def as_dict(self) -> dict[str, Any]:
         """The object that -tb_json writes."""
@@ -57,5 +54,11 @@ class Scattering:
         return "\n".join([*(wave.rows() for wave in vars(self).get("waves", ())), own])
 
 
-def heading(units: tuple[str, str]) -> str:
-    return _ROW.format(f"E [{units[0]}]", f"k [1/{units[1]}]", "J", "").rstrip()
+def heading(first: Scattering) -> str:
+    energy, length = first.units["energy"], first.units["length"]
+    others = [particle["name"] for particle in first.particles]
+    for name in first.dimer.split("-"):
+        others.remove(name)
+    columns = _ROW.format(f"E [{energy}]", f"k [1/{length}]", "J", "").rstrip()
+    target = f"the dimer {first.dimer} at {first.E2:.9g} {energy}"
+    return f"{others[0]} on {target}; {first.potential}\n\n{columns}"

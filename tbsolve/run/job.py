@@ -10,6 +10,7 @@ from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
 from tbsolve.results import facts, remarks
 from tbsolve.results.result import Result
+from tbsolve.run.resumption import Resumption
 from tbsolve.runtime import stack
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
@@ -38,6 +39,9 @@ class Job:
     ) -> None:
         self.problem, self.team, self.console = problem, team, console
         self.petsc_options = {name: str(value) for name, value in petsc_options.items()}
+        self.checkpoint = Resumption(team, console)
+        self.question: dict[str, Any] = {}
+        """Under which the checkpoint keeps the progress of the solve that is under way."""
         remarks.on_problem(problem, console)
         with logged("Dimer"), team.lending_threads():
             self.dimers = team.on_root(lambda: Dimers.of(problem))
@@ -58,6 +62,7 @@ class Job:
             "kernel_applications": tally.applications,
             "ranks": self.team.size,
             "timings": dict(zip(("setup", "solve", "observables", "kernel"), seconds, strict=True)),
+            "warnings": list(self.console.warnings),
         }
 
     @contextmanager
@@ -102,19 +107,4 @@ class Job:
 
     def resume(self, ladder: "Ladder | TriangleLadder") -> None:
         """Ties a ladder to the checkpoint, if one is asked for."""
-        problem, path = self.problem, self.problem.settings.checkpoint
-        if not path:
-            return
-        from tbsolve.results.storage.checkpoint import Checkpoint, identity  # loads h5py
-
-        ours = self.team.on_root(lambda: identity(problem))
-        file = Checkpoint(path, problem.system, ours, self.console.warn)
-        read: Any = file.read_progress
-        write: Any = file.write_progress
-        if problem.formulation == "coordinate":
-            read, write = file.read_triangles, file.write_triangles
-        if self.team.rank == 0:
-            ladder.save = write
-        if stored := self.team.on_root(read):
-            self.console.note(f"resuming from {path} at refinement level {stored.level}")
-            ladder.progress = stored
+        self.checkpoint.tie(ladder, self.problem, self.question)

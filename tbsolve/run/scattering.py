@@ -11,11 +11,11 @@ import numpy as np
 from tbsolve.errors import InputError
 from tbsolve.inputs.quantum import HIGHEST_J, Symmetry
 from tbsolve.numerics.angular import couplings
-from tbsolve.observables.cross_sections import Wave, differential, eigenphases
+from tbsolve.observables.cross_sections import Wave, differential, eigenphases, envelope
 from tbsolve.problem.problem import Problem
 from tbsolve.problem.settings import Settings
 from tbsolve.problem.target import Target
-from tbsolve.results import facts
+from tbsolve.results import facts, remarks
 from tbsolve.results.scattering import Scattering
 from tbsolve.run.job import Job
 from tbsolve.solver.assembly import Assembler, PairCache
@@ -29,6 +29,10 @@ _DEFAULT_RTOL = 1e-6
 _ANGLES = 181
 # What the higher J add is taken as at least this share of what the last but one added.
 _MEMORY = 0.02
+# A wave changes dσ/dΩ by the root of its share of σ, so the sum goes at least to this share.
+_ANGULAR_RTOL = 3e-5
+# The margin for errors of different J that have the same sign; arbitrary.
+_CORRELATION = 1.5
 # The keys that a sum over J takes from its first wave.
 _SHARED = (
     "units",
@@ -36,6 +40,7 @@ _SHARED = (
     "particles",
     "hbar2m",
     "E2",
+    "threshold",
     "dimer",
     "options",
     "versions",
@@ -49,7 +54,7 @@ def settings_of(settings: Settings) -> Settings:
         if settings.value(option) not in (None, only):
             raise InputError(f"scattering needs -tb_{option} {only}")
     rtol = settings.rtol if "rtol" in settings.given else _DEFAULT_RTOL
-    return replace(settings, formulation="2d", checkpoint=None).with_value("rtol", rtol)
+    return replace(settings, formulation="2d").with_value("rtol", rtol)
 
 
 class Collisions:
@@ -92,7 +97,30 @@ class Collisions:
         job = self.job
         return Assembler(Plan(problem, self._dimers), job.team, job.console, job.tally, self._pairs)
 
-    def wave(self, energy: float, symmetry: Symmetry) -> tuple[Scattering, Wave]:
+    def at(self, energy: float, symmetry: Symmetry | None) -> Scattering:
+        """In one J or in all, with the warnings that it calls for."""
+        job, console = self.job, self.job.console
+        job.console = console.for_answer()
+        try:
+            found = self.wave(energy, symmetry) if symmetry else self.all_waves(energy)
+            remarks.on_scattering(found, self.problem, job.console)
+            found.add(warnings=[*console.warnings, *job.console.warnings])
+        finally:
+            job.console = console
+        return found
+
+    def _kept_wave(self, energy: float, symmetry: Symmetry) -> tuple[Scattering, Wave]:
+        """One of a sum over J, which resumes from those that are finished."""
+        checkpoint, question = self.job.checkpoint, {"energy": energy, "wave": str(symmetry)}
+        found = checkpoint.recall(self.problem, question)
+        if not isinstance(found, Scattering):
+            found = self.wave(energy, symmetry)
+            checkpoint.keep(self.problem, question, found if found.converged else None)
+        channels = [Asymptotic(*channel.values()) for channel in found.channels]
+        lengths = -np.array(found.K) / found.k if energy else np.array(found.length_matrix)
+        return found, Wave(symmetry.J, channels, lengths)
+
+    def wave(self, energy: float, symmetry: Symmetry) -> Scattering:
         job, problem, target = self.job, self._at(symmetry), self.target
         job.console.progress(f"energy {energy:g}, J = {symmetry}")
         ladder = Ladder(
@@ -100,7 +128,9 @@ class Collisions:
         )
         ladder.by_inverse = self.by_inverse
         answer, error, failure = ladder.solve()
-        wider, beyond = widened(problem, answer.mesh, job.team)
+        wider, beyond = None, None
+        if problem.settings.lmax_error == "on":
+            wider, beyond = widened(problem, answer.mesh, job.team)
         if (
             wider
             and not failure
@@ -121,13 +151,14 @@ class Collisions:
             "converged": failure is None,
             "message": failure,
             "dimer": target.pair.name,
+            "threshold": float(problem.system.energy_unit * target.E2),
             **facts.of_mesh(problem, answer.mesh),
         }
         record = {
             key: value for key, value in job.record().items() if key not in (*keys, "eps_type")
         }
         job.restart_clock(perf_counter())
-        return Scattering(**keys, **record), wave
+        return Scattering(**keys, **record)
 
     def _spin_states(self) -> int:
         target = self.target
@@ -141,7 +172,7 @@ class Collisions:
         return round((2 * target.pair.spectator.spin + 1) * sum(2 * j + 1 for j in dimers))
 
     def all_waves(self, energy: float) -> Scattering:
-        """J rises until it adds less than rtol to the cross section."""
+        """J rises until it adds less than rtol to the cross section, and little to any angle."""
         found: list[tuple[Scattering, Wave]] = []
         states, rtol, parts = self._spin_states(), self.problem.settings.rtol, []
         spins = [particle.spin for particle in self.problem.system.particles]
@@ -149,7 +180,7 @@ class Collisions:
         largest = max(couplings(sum(spins), self.target.block.ls[0]))
         for J in count(sum(spins) % 1):
             own = [
-                self.wave(energy, Symmetry(J, parity))
+                self._kept_wave(energy, Symmetry(J, parity))
                 for parity in (1, -1)
                 if self._channels(Symmetry(J, parity), energy)
             ]
@@ -158,7 +189,8 @@ class Collisions:
             # A phase may pass through 0 at one J, so the one before has a say.
             rest = max(parts[-1], _MEMORY * sum(parts[-2:-1])) if energy else 0.0
             done = largest + bool(energy) <= J and rest <= rtol * sum(parts)
-            if done or J + 1 > HIGHEST_J:
+            smooth = rest <= _ANGULAR_RTOL * sum(parts)
+            if (done and smooth) or J + 1 > HIGHEST_J:
                 break
         return _summed(found, states, rest, None if done else f"the sum does not end by J = {J:g}")
 
@@ -212,8 +244,14 @@ def _summed(
     failure = next((one.message for one in results if one.message), failure)
     values = differential(parts, k, states, theta)
     # The waves that are left out add to the amplitude, and so by the root of their share.
-    change = sqrt((2 * parts[-1].J + 1) * rest / (4 * pi))
-    change += sum((2 * wave.J + 1) * of_amplitude(one, "error_estimate") for one, wave in found)
+    change = sqrt(rest / (4 * pi)) * envelope(parts[-1].J + 1, theta)
+    # The meshes of different J err independently, so their errors add in squares.
+    squares = np.zeros(_ANGLES)
+    for one, wave in found:
+        highest = max(channel.lambda_ for channel in wave.channels)
+        mean = sqrt((2 * wave.J + 1) / states) * of_amplitude(one, "error_estimate")
+        squares += (mean * envelope(highest, theta)) ** 2
+    change += _CORRELATION * np.sqrt(squares)
     return Scattering(
         energy=first.energy,
         k=k,
@@ -238,4 +276,4 @@ def length(job: Job, by_inverse: bool = False) -> tuple[Scattering, float]:
     collisions, system = Collisions(job, by_inverse), job.problem.system
     symmetry = Symmetry(system.J, system.parity)
     collisions.check(0.0, symmetry)
-    return collisions.wave(0.0, symmetry)[0], collisions.target.size
+    return collisions.at(0.0, symmetry), collisions.target.size

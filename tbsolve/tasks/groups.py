@@ -1,9 +1,10 @@
 """The points of a series, shared among groups of ranks."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from tbsolve.errors import InputError, TbsolveError
 from tbsolve.problem.settings import Settings
@@ -13,34 +14,36 @@ from tbsolve.runtime.parallel import Team
 T = TypeVar("T")
 
 
-def grouped(runner: Runner, settings: Settings) -> Runner:
+@contextmanager
+def grouped(runner: Runner, settings: Settings) -> Iterator[Runner]:
     """The runner of this rank's group."""
     team, groups = runner.team, settings.groups
     if groups > team.size:
         raise InputError(f"-tb_groups {groups} needs as many ranks, and there are {team.size}")
     if groups == 1:
-        return runner
+        yield runner
+        return
     # Neighbours share a node, so they share a group.
     comm = team.comm.Split(team.rank * groups // team.size)
-    return replace(runner, team=Team(comm, settings.threads or team.threads))
+    group = Team(comm, settings.threads or team.threads)
+    checkpoint = runner.checkpoint and runner.checkpoint.for_group(group)
+    try:
+        yield replace(runner, team=group, checkpoint=checkpoint)
+    except TbsolveError:  # all ranks share these; after any other, none may wait for the rest
+        comm.Free()
+        raise
+    comm.Free()
 
 
-def shared(
-    team: Team, groups: int, points: Sequence[Any], solve: Callable[[Any], T]
-) -> Iterator[T]:
-    """The answers in order, on all of the team's ranks. In each round a group takes one point."""
-    if groups == 1:
-        yield from map(solve, points)
-        return
+def one_round(team: Team, groups: int, tasks: Sequence[Callable[[], T]]) -> list[T | TbsolveError]:
+    """Each group does one task, if there are enough. All ranks get what each gave or raised."""
     group = team.rank * groups // team.size
+    own: list[T | TbsolveError]
+    try:
+        own = [task() for task in tasks[group : group + 1]]
+    except TbsolveError as error:
+        own = [error]
+    if groups == 1:
+        return own
     speaks = team.rank == 0 or (team.rank - 1) * groups // team.size != group
-    for first in range(0, len(points), groups):
-        own: list[T | TbsolveError]
-        try:
-            own = [solve(point) for point in points[first + group : first + group + 1]]
-        except TbsolveError as error:
-            own = [error]
-        for answer in chain.from_iterable(team.gather(own * speaks)):
-            if isinstance(answer, TbsolveError):
-                raise answer
-            yield answer
+    return list(chain.from_iterable(team.gather(own if speaks else [])))

@@ -1,12 +1,15 @@
 """An option that `scan` or `tune` varies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from tbsolve.errors import InputError
+from tbsolve.errors import InputError, NoBoundState
 from tbsolve.inputs.values import nearest
+from tbsolve.problem.problem import Problem, make_problem
 from tbsolve.problem.settings import OPTIONS, Settings, parse_option, scope
+from tbsolve.run.resumption import Resumption
 
 _LISTS = ("strengths", "inverse_ranges", "ranges")
 SIGNED = ("strengths", "scale", "lambda", "charge", "three_body_strength", "table_asymptote")
@@ -45,6 +48,10 @@ class Parameter:
         return scope(self.name)[1]
 
     @property
+    def label(self) -> str:
+        return f"{self.name}:{self.entry + 1}" if self.entry else self.name
+
+    @property
     def owners(self) -> tuple[str, ...]:
         return scope(self.name)[0]
 
@@ -62,3 +69,17 @@ class Parameter:
         entries[self.entry] = text
         value = parse_option(self.name, entries if self.kind in _LISTS else text)
         return settings.with_value(self.name, value)
+
+    def problems(
+        self, checkpoint: Resumption, settings: Settings, texts: Sequence[str], binding: bool = True
+    ) -> Iterator[Problem]:
+        """Those by which a checkpoint knows this run: at the value that began it, and at these."""
+        origin = checkpoint.read(lambda file: file.origin.get(self.label))
+
+        def made() -> Iterator[Problem]:
+            for text in [origin, *texts] if origin else texts:
+                checkpoint.console.progress(f"looking for {self.label} = {text} in the checkpoint")
+                with suppress(InputError, NoBoundState):
+                    yield make_problem(self.set(settings, text), binding)
+
+        return made()

@@ -3,15 +3,14 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from tbsolve.errors import InputError, NotConverged
+from tbsolve.errors import InputError
 from tbsolve.inputs.quantum import Symmetry
 from tbsolve.problem.settings import Settings
-from tbsolve.results import remarks
-from tbsolve.results.scattering import Scattering, heading
+from tbsolve.results.scattering import Scattering
 from tbsolve.run.job import Job
 from tbsolve.run.runner import Runner
 from tbsolve.run.scattering import Collisions, settings_of
-from tbsolve.tasks.groups import grouped, shared
+from tbsolve.tasks.series import Point, open_series
 
 
 def _job_of_all(runner: Runner, settings: Settings) -> Job:
@@ -26,44 +25,21 @@ def _job_of_all(runner: Runner, settings: Settings) -> Job:
 
 
 def run(runner: Runner, settings: Settings, show: bool = False) -> list[Scattering]:
-    runner.check_files(settings)
-    settings, group = settings_of(settings), grouped(runner, settings)
-    job = (
-        _job_of_all(group, settings) if settings.j == "all" else group.job(settings, binding=False)
-    )
-    collisions, system = Collisions(job), job.problem.system
-    symmetry = None if settings.j == "all" else Symmetry(system.J, system.parity)
-    energies = settings.energies or (0.0,)
-    for energy in energies:
-        collisions.check(energy, symmetry)
+    with open_series(runner, settings, "scatter", show) as series:
+        settings, group = settings_of(settings), series.group
+        every_j = settings.j == "all"
+        job = _job_of_all(group, settings) if every_j else group.job(settings, binding=False)
+        collisions, system = Collisions(job), job.problem.system
+        symmetry = None if every_j else Symmetry(system.J, system.parity)
+        energies = settings.energies or (0.0,)
+        for energy in energies:
+            collisions.check(energy, symmetry)
 
-    def solve(energy: float) -> Scattering:
-        return collisions.wave(energy, symmetry)[0] if symmetry else collisions.all_waves(energy)
+        def point(energy: float) -> Point:
+            question = {"energy": energy, "J": str(symmetry or "all")}
+            return Point(lambda: job.problem, question, lambda _: collisions.at(energy, symmetry))
 
-    if show:
-        target = collisions.target
-        runner.console.show(
-            f"{target.pair.spectator.name} on the dimer {target.pair.name} at "
-            f"{job.problem.with_unit(target.E2, '.9g')}; {job.problem.name}\n\n"
-            f"{heading(job.problem.units)}"
-        )
-    results: list[Scattering] = []
-    try:
-        for result in shared(runner.team, settings.groups, energies, solve):
-            results.append(result)
-            if show:
-                runner.console.show(result.rows())
-            runner.write_records(settings, [result.as_dict() for result in results])
-        remarks.on_scattering(results, job.problem, runner.console)
-        if settings.plot_dir:
-            from tbsolve.results.plots import series
-
-            runner.save_figures(settings, lambda: series.scattering(results))
-        if failures := [result.message for result in results if not result.converged]:
-            raise NotConverged(
-                f"{len(failures)} of {len(results)} points did not converge: {failures[0]}"
-            )
-    except NotConverged as failure:
-        failure.result = results or None
-        raise
-    return results
+        series.checkpoint.claim([job.problem])
+        series.solve(map(point, energies))
+        series.raise_failures()
+    return series.answers

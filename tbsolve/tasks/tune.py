@@ -5,19 +5,22 @@ from dataclasses import replace
 from math import atan, exp, inf, isnan, log, nan, pi, sqrt
 from typing import Any
 
-from tbsolve.errors import InputError, NoBoundState, NotConverged
+from tbsolve.errors import InputError, NoBoundState, NotConverged, OutOfMemory
 from tbsolve.inputs.quantum import Mass
 from tbsolve.inputs.textfiles import to_number
 from tbsolve.problem.problem import Problem
 from tbsolve.problem.settings import Settings
+from tbsolve.results.record import Summary
 from tbsolve.results.report import with_error
 from tbsolve.results.result import Result
 from tbsolve.run import scattering
-from tbsolve.run.runner import Runner
+from tbsolve.run.outputs import Outputs
+from tbsolve.run.runner import Runner, preview_in
 from tbsolve.solver.bracket import Hunt, Sample, bracket, narrowed, root
 from tbsolve.solver.snes import check_snes_type
 from tbsolve.system.particles import Pair
 from tbsolve.tasks.parameter import POSITIVE, SIGNED, Parameter
+from tbsolve.tasks.threshold import onset
 
 _ENERGIES, _LENGTHS = ("E3", "E2"), ("scattering_length", "particle_dimer_length")
 _TWO_BODY = ("E2", "scattering_length")
@@ -33,10 +36,13 @@ _ROUNDING = 1e-14
 
 
 def _target(text: str) -> tuple[str, float]:
+    """The threshold is the key `onset`, with the value 0 if it must be that of breakup."""
     given, _, number = text.partition("=")
     key = next((k for k in (*_ENERGIES, *_LENGTHS) if k.lower() == given.strip().lower()), None)
     infinite = number.strip().lower().lstrip("+-") in ("inf", "infinity")
     value = inf if infinite else to_number(number.strip())
+    if key == "E3" and (value == 0 or number.strip().lower() == "threshold"):
+        return "onset", -inf if value is None else 0.0
     if key is None or value is None or isnan(value):
         keys = ", ".join((*_ENERGIES, *_LENGTHS))
         raise InputError(f"-tb_tune_target {text}: needs KEY=X, with one of the keys {keys}")
@@ -49,7 +55,10 @@ class _Objective:
     """f(x) vanishes at the target. x is the option's value, or its logarithm if it is positive."""
 
     def __init__(self, runner: Runner, settings: Settings) -> None:
-        self.runner, self.settings = runner, replace(settings, observables="none")
+        assert runner.checkpoint
+        self.runner, self.checkpoint = runner, runner.checkpoint
+        # What the higher waves would change does not move the root.
+        self.settings = replace(settings, observables="none", lmax_error="off", output=None)
         self.parameter = Parameter.named(
             "tune_parameter", settings, (*SIGNED, *POSITIVE), "a continuous option of the problem"
         )
@@ -62,8 +71,11 @@ class _Objective:
         self.failure: str | None = None
         """Why some solve gave no value."""
         self.shortfall: str | None = None
-        """Why the last particle-dimer length lacked its accuracy."""
+        """Why the last value lacked its accuracy."""
+        self.state: dict[str, Any] = {}
+        """The JSON keys of the last state that was found."""
         self._last: Result | None = None
+        self._resumed = False
         self._size = 1.0
         """Lengths are measured against it."""
 
@@ -86,8 +98,11 @@ class _Objective:
     def value(self, x: float) -> float:
         return exp(x) if self.is_positive else x
 
+    def text(self, x: float) -> str:
+        return f"{float(self.value(x))!r}{self.unit}"
+
     def settings_at(self, x: float, settings: Settings) -> Settings:
-        return self.parameter.set(settings, f"{float(self.value(x))!r}{self.unit}")
+        return self.parameter.set(settings, self.text(x))
 
     def hunt(self) -> Hunt:
         scale = 1 if self.is_positive else abs(self.start) or 1
@@ -106,14 +121,20 @@ class _Objective:
             settings = settings.with_value("rtol", max(rtol, settings.rtol))
         self.runner.console.progress(f"{self.parameter.name} = {self.value(x):.10g}")
         try:
-            value, error = self._measure(settings)
+            value, error = self._kept(settings)
+        except OutOfMemory:  # no other value would need much less
+            raise
         except NotConverged as failure:
             self.failure, value, error = str(failure), nan, nan
         except InputError:
             if not self.tried:
                 raise
             return Sample(x, nan, nan)
-        self.tried += [self.value(x)] * (not isnan(value) or not self.tried)
+        if not isnan(value) or not self.tried:
+            self.tried.append(self.value(x))
+        if self.key == "onset":
+            kappa = sqrt(value)
+            return Sample(x, kappa, error / (kappa or 1))
         if self.key in _ENERGIES:
             # The binding momentum is close to linear in a strength.
             kappa = sqrt(-value / -self.target)
@@ -128,10 +149,27 @@ class _Objective:
         owners = self.parameter.owners
         return problem.system.pair_named("-".join(owners)) if len(owners) == 2 else None
 
-    def _measure(self, settings: Settings) -> tuple[float, float]:
+    def _kept(self, settings: Settings) -> tuple[float, float]:
+        """A search that is given the same values again takes the same steps, and so resumes."""
+        question = {"tune": self.key, "of": list(self.parameter.owners)}
+        runner = replace(self.runner.silent(), question=question)
+        if not self.checkpoint.path:
+            return self._measure(runner, settings)
+        problem = runner.problem(settings, binding=False)
+        if stored := self.checkpoint.recall(problem, question):
+            if not self._resumed:
+                self.runner.console.note(f"resuming from {self.checkpoint.path}, with its values")
+            self._resumed, self._size, self.state = True, stored.size, stored["last_state"]
+            return stored.value, stored.error
+        value, error = self._measure(runner, settings)
+        sample = Summary(value=value, error=error, size=self._size, last_state=self.state)
+        self.checkpoint.keep(problem, question, None if self.shortfall else sample)
+        return value, error
+
+    def _measure(self, runner: Runner, settings: Settings) -> tuple[float, float]:
         """The value and its error. A state that is missing counts as lying on its threshold."""
-        runner = self.runner.silent()
-        if self.key == "E3":
+        self.shortfall = None
+        if self.key in ("E3", "onset"):
             return self._trimer(runner, settings)
         if self.key == "particle_dimer_length":
             with suppress(NoBoundState):
@@ -156,52 +194,118 @@ class _Objective:
         return dimer.scattering_length, dimer.errors[1]
 
     def _trimer(self, runner: Runner, settings: Settings) -> tuple[float, float]:
+        """Its energy; or its binding below the threshold, if that is the target."""
         try:
             result, failure = runner.best_effort(settings, self._last)
-        except NoBoundState as error:
-            return error.facts.get("E2") or 0.0, 0.0
-        self._last = self._last if failure else result
-        return result.E3, result.error_estimate or settings.rtol * -result.E3
+        except NoBoundState as missing:
+            return 0.0 if self.key == "onset" else missing.facts.get("threshold", 0.0), 0.0
+        self._last, self.shortfall = (self._last, str(failure)) if failure else (result, None)
+        error = result.error_estimate or settings.rtol * -result.E3
+        if self.key == "E3":
+            return result.E3, error
+        self.state = result.as_dict()
+        return max(self.state["threshold"] - result.E3, 0.0), error
+
+    def rough(self, x: float) -> Sample:
+        return self(x, _ROUGH_RTOL)
+
+    def out_of_reach(self) -> NoBoundState | NotConverged:
+        name = self.settings.tune_parameter
+        if self.failure:
+            return NotConverged(
+                f"the target was not found, and some values of {name} failed: {self.failure}"
+            )
+        return NoBoundState(
+            f"no value of {name} from {min(self.tried):.6g} to {max(self.tried):.6g} gives "
+            f"{self.settings.tune_target}"
+        )
+
+    def tuned(self, x: float, error: float) -> dict[str, Any]:
+        """The JSON keys. A pinned mesh has no estimate."""
+        name, value = self.settings.tune_parameter, self.value(x)
+        known = self.key in _TWO_BODY or not self.settings.pinned
+        error *= value if self.is_positive else 1
+        return {"tuned": {name: value}, "tuned_error": {name: error if known else None}}
 
 
-def run(runner: Runner, settings: Settings, show: bool = False) -> Result:
+def run(runner: Runner, settings: Settings, show: bool = False) -> Result | Summary:
     if not settings.tune_parameter or not settings.tune_target:
         raise InputError("tbsolve tune needs -tb_tune_parameter NAME and -tb_tune_target KEY=X")
-    runner.check_files(settings)
-    check_snes_type()
-    f, name = _Objective(runner, settings), settings.tune_parameter
+    with Outputs(runner.team, runner.console, settings) as outputs:
+        check_snes_type()
+        f = _Objective(runner.resuming(settings), settings)
+        start = f.text(f.start)
+        problems = f.parameter.problems(f.checkpoint, f.settings, [start], binding=False)
+        f.checkpoint.claim(problems, {f.parameter.label: start})
+        found = _at_threshold(f, settings) if f.key == "onset" else _at_root(f, settings, outputs)
+        f.checkpoint.save()
+        return runner.deliver(outputs, *found, show)
 
-    def rough(x: float) -> Sample:
-        return f(x, _ROUGH_RTOL)
 
-    ends = bracket(rough, f.start, f.hunt())
-    if ends is None and f.failure:
-        raise NotConverged(
-            f"the target was not found, and some values of {name} failed: {f.failure}"
-        )
+def _in_words(tuned: dict[str, Any]) -> str:
+    [(name, value)] = tuned["tuned"].items()
+    return f"{name} = {with_error(value, tuned['tuned_error'][name])}"
+
+
+def _at_root(
+    f: _Objective, settings: Settings, outputs: Outputs
+) -> tuple[Result | Summary, NotConverged | None]:
+    ends = bracket(f.rough, f.start, f.hunt())
     if ends is None:
-        raise NoBoundState(
-            f"no value of {name} from {min(f.tried):.6g} to {max(f.tried):.6g} gives "
-            f"{settings.tune_target}"
-        )
-    best, blur = root(runner.team, f, *narrowed(rough, *ends))
-    value = f.value(best.x)
-    # A pinned mesh has no estimate.
-    known = f.key in _TWO_BODY or not settings.pinned
-    error = blur * (value if f.is_positive else 1) if known else None
-    tuned: dict[str, Any] = {"tuned": {name: value}, "tuned_error": {name: error}}
+        raise f.out_of_reach()
+    best, blur = root(f.runner.team, f, *narrowed(f.rough, *ends))
+    tuned = f.tuned(best.x, blur)
+
+    def preview(result: Result) -> None:
+        result.add(**tuned)
+        preview_in(outputs)(result)
+
     try:
-        result, failure = runner.best_effort(f.settings_at(best.x, settings))
+        result, failure = f.runner.best_effort(f.settings_at(best.x, settings), preview=preview)
     except (NoBoundState, NotConverged) as missing:
-        record = {"E3": None, **missing.facts, **tuned}
-        runner.write_records(settings, record)
-        found = with_error(value, error)
-        raise type(missing)(f"{name} = {found} meets the target, but there {missing}") from None
-    result.tuned, result.tuned_error = tuned.values()
+        error = type(missing)(f"{_in_words(tuned)} meets the target, but there {missing}")
+        error.facts = {**missing.facts, **tuned}
+        raise error from None
+    result.add(**tuned)
     if f.shortfall and not failure:
-        result.converged, failure = (
-            False,
-            NotConverged(f"the target did not converge: {f.shortfall}"),
+        result.converged = False
+        failure = NotConverged(f"the target did not converge: {f.shortfall}")
+    return result, failure
+
+
+def _at_threshold(
+    f: _Objective, settings: Settings
+) -> tuple[Result | Summary, NotConverged | None]:
+    """There the state cannot be normalised, so the answer has no wave function."""
+    first, hunt = f.rough(f.start), f.hunt()
+
+    def miss(x: float) -> Sample:
+        """It changes sign where the state appears, or where it has lost most of its binding."""
+        sample = first if x == first.x else f.rough(x)
+        if first.f > 0:
+            return sample._replace(f=sample.f - first.f / 2)
+        return sample._replace(f=sample.f or -1.0, error=0.0)
+
+    ends = bracket(miss, f.start, hunt)
+    if ends is None:
+        raise f.out_of_reach()
+    shallow, deep = sorted(ends, key=lambda end: end.f)
+    rtol = f.runner.problem(f.settings_at(deep.x, settings)).settings.rtol
+    found = onset(f, deep.x, shallow.x, rtol * (1 if f.is_positive else abs(deep.x)))
+    if found.error == inf:
+        raise f.out_of_reach()
+    tuned = f.tuned(found.x, found.error)
+    job = f.runner.job(f.settings_at(found.x, settings), binding=False)
+    keys = f.state | job.record() | tuned
+    if f.target == 0 and keys["threshold"] < 0:
+        raise InputError(
+            f"-tb_tune_target {settings.tune_target}: the state ends on a dimer, at "
+            f"{_in_words(tuned)}; ask for E3=threshold"
         )
-        failure.result = result
-    return runner.deliver(settings, result, failure, show)
+    work = {name: f.state[name] for name in ("eps_type", "kernel_applications", "timings")}
+    error = keys["two_body_errors"]["E2"] if keys["threshold"] else 0.0
+    keys |= work | {"E3": keys["threshold"], "error_estimate": error, "converged": found.converged}
+    if found.converged:
+        return Summary(**keys), None
+    reason = f.failure or f.shortfall or "the extrapolation does not settle"
+    return Summary(**keys), NotConverged(f"the threshold was not located to -tb_rtol: {reason}")

@@ -2,11 +2,16 @@
 
 from tbsolve.formulations.solution import Solution
 from tbsolve.observables.bosons import coordinate
-from tbsolve.observables.bosons.momentum import MomentumSpace
+from tbsolve.observables.bosons.momentum import MomentumSpace, mesh_size
 from tbsolve.observables.bosons.wave_function import WaveFunction
 from tbsolve.observables.values import FADE_LEVEL, Observables
 from tbsolve.runtime.parallel import Team
 from tbsolve.twobody.charged import Charged
+
+
+def points(solution: Solution, level: int) -> int:
+    """The size of the largest array."""
+    return mesh_size(WaveFunction(solution.state.components[0], level))
 
 
 def observe(solution: Solution, transform: str | None, level: int, team: Team) -> Observables:
@@ -18,7 +23,7 @@ def observe(solution: Solution, transform: str | None, level: int, team: Team) -
     space = MomentumSpace(WaveFunction(component, level), team)
     momentum = space.summary(interaction, unit) | {"orbital": {"0": 100.0, "1": 0.0, "2": 0.0}}
     if not transform:
-        return Observables(momentum, None, space.curves(), space.points)
+        return Observables(momentum, None, space.curves())
     route = coordinate.by_bessel
     if transform == "direct":
         from tbsolve.observables.bosons.fourier import by_fourier  # loads SciPy
@@ -31,4 +36,4 @@ def observe(solution: Solution, transform: str | None, level: int, team: Team) -
         "pairs": {pair.name: {key: found[key] for key in ("r_mean", "r_rms", "rho_mean")}},
         "radii": {pair.spectator.name: found["r_rms"] / 3**0.5},
     }
-    return Observables(momentum, found, space.curves() | coordinate.curves(spatial), space.points)
+    return Observables(momentum, found, space.curves() | coordinate.curves(spatial))

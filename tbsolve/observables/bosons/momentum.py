@@ -22,6 +22,11 @@ def percentages(weights: Array) -> dict[str, float]:
     return {str(2 * n): float(100 * weight) for n, weight in enumerate(weights)}
 
 
+def mesh_size(wave_function: WaveFunction) -> int:
+    p, q = wave_function.grids(_STEP)
+    return p.size * q.size * len(forward_rule(wave_function.channels)[0])
+
+
 class MomentumSpace:
     """ψ_l and Ψ_l as [q, l, p], with the measure, normalised to 3⟨ψ|Ψ⟩ = 1 on this mesh."""
 
@@ -32,7 +37,6 @@ class MomentumSpace:
         x, w_x = forward_rule(wave_function.channels)
         full = wave_function.full_on(self.p.points, self.q.points, x, team)
         full *= measure
-        self.points = full.size
         self.psi: Array = wave_function.component_waves(self.p.points, self.q.points) * measure
         self.Psi = (even_legendre(wave_function.channels, x).T * w_x) @ full
         self.faddeev_norm = 3 * float(np.sum(self.psi * self._interacting))

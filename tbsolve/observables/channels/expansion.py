@@ -15,6 +15,7 @@ from tbsolve.formulations.state import Component, State
 from tbsolve.numerics import stencils
 from tbsolve.numerics.angular import associated_legendre
 from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.plane import Plane
 from tbsolve.numerics.quadrature import gauss
 from tbsolve.runtime.parallel import Team
@@ -31,8 +32,8 @@ FINENESS = 1.45
 _POINTS = 1 << 13
 
 
-def expanded(state: State, pair: Pair, team: Team, level: int = 0, lmax: int = 0) -> Component:
-    """(E - H0)Ψ, normalised as the state is."""
+def fine_mesh(state: State, pair: Pair, level: int, lmax: int = 0) -> tuple[int, Basis, Grid, Grid]:
+    """The highest wave, the channels, p and q."""
     mesh, fineness = state.mesh, FINENESS**level
     lmax = lmax or max(round(_LMAX * fineness), mesh.lmax + 2)
     basis = Basis.of(mesh.system, pair, Cut(lmax))
@@ -41,6 +42,13 @@ def expanded(state: State, pair: Pair, team: Team, level: int = 0, lmax: int = 0
     # Pψ has narrow ridges, but they need no more points however hard a core is.
     q = replace(mesh.q, top=1.2 * mesh.q.top, stretch=mesh.q.stretch / 3).with_step(step)
     p = replace(own, soft=soft, top=max(own.top, q.top), stretch=own.stretch / 2).with_step(step)
+    return lmax, basis, p, q
+
+
+def expanded(state: State, pair: Pair, team: Team, level: int = 0, lmax: int = 0) -> Component:
+    """(E - H0)Ψ, normalised as the state is."""
+    mesh, fineness = state.mesh, FINENESS**level
+    lmax, basis, p, q = fine_mesh(state, pair, level, lmax)
     chi = state.in_basis(basis, p.points, q.points)
     angles, weights = gauss(round(_ANGLES * fineness + 1.2 * lmax))
     for link in links(mesh.system, (basis,), mesh.bases) if basis.channels else ():

@@ -11,7 +11,13 @@ import numpy as np
 from tbsolve.formulations.solution import Solution
 from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
-from tbsolve.observables.channels.expansion import FINENESS, expanded, expectation, with_measure
+from tbsolve.observables.channels.expansion import (
+    FINENESS,
+    expanded,
+    expectation,
+    fine_mesh,
+    with_measure,
+)
 from tbsolve.observables.radii import Radii, geometric_edges, radial_density
 from tbsolve.observables.values import FADE_LEVEL, Observables
 from tbsolve.runtime.parallel import Team
@@ -75,6 +81,13 @@ def _by_wave(l: Array, densities: Array) -> Array:
     return (np.arange(l.max() + 1)[:, None] == l) @ densities
 
 
+def points(solution: Solution, level: int) -> int:
+    """The size of the largest array."""
+    state = solution.state
+    meshes = (fine_mesh(state, pair, level) for pair in state.mesh.system.pairs)
+    return max(len(basis) * p.size * q.size for _, basis, p, q in meshes)
+
+
 def observe(
     solution: Solution, in_space: bool, distance: float, level: int, team: Team
 ) -> Observables:
@@ -84,11 +97,10 @@ def observe(
     orbital: dict[int, float] = defaultdict(float)
     weights: dict[int, float] = defaultdict(float)
     curves: dict[str, Array] = {}
-    channels, pairs, particles, points = {}, {}, {}, 0
+    channels, pairs, particles = {}, {}, {}
     for pair in system.pairs:
         view = _View(solution, pair, level, team)
         basis, density = view.basis, view.Psi**2
-        points = max(points, density.size)
         sums["faddeev_norm"] += pair.copies * float(np.vdot(view.psi, view.Psi))
         sums["H0"] += pair.copies * view.kinetic()
         sums["V"] += pair.copies * view.potential(distance)
@@ -154,7 +166,7 @@ def observe(
             "radii": particles,
             "transform": "bessel",
         }
-    return Observables(momentum, coordinate, curves, points)
+    return Observables(momentum, coordinate, curves)
 
 
 def _moments(name: str, density: Array, r: Radii) -> dict[str, float]:

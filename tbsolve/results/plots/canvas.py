@@ -2,12 +2,14 @@
 
 import io
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from tbsolve.results.report import cut_in_words
 from tbsolve.results.storage.atomic import write_atomically
 
 COLOURS = colormaps["viridis"](np.linspace(0, 0.9, 7))
@@ -29,6 +31,17 @@ def _image(figure: Figure, form: str, dpi: int) -> bytes:
 def literal(text: str) -> str:
     """A user's text must not be read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def title_of(answer: Any, with_j: bool = True) -> str:
+    """The system, then its force and its cut."""
+    system = "-".join(particle.name for particle in answer.system.particles)
+    if with_j:
+        label = answer.system.label
+        system += f", $J = {label[:-1]}^{label[-1]}$"
+    force = shorten(answer.potential, 48, placeholder=" …")
+    cut = cut_in_words(answer).replace("lmax = inf", "all waves")
+    return f"{system}\n{literal(force)}, {cut}"
 
 
 def new_figure(

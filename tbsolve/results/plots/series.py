@@ -1,16 +1,18 @@
-"""Figures of a spectrum, and of scattering."""
+"""Figures of each kind of series."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from tbsolve.numerics.arrays import Array
-from tbsolve.results.plots.canvas import literal, new_figure
-from tbsolve.results.result import Result
+from tbsolve.results.plots.canvas import literal, new_figure, title_of
+from tbsolve.results.plots.scan import scan_figure
+from tbsolve.results.result import Result, threshold_of
 from tbsolve.results.scattering import Scattering
+from tbsolve.results.series import command_of, method_name
 from tbsolve.system.particles import half_integer
 
 # A spectrum that spans more than this factor below its threshold is drawn logarithmically.
@@ -20,8 +22,8 @@ _MOST_CURVES = 10
 
 def levels(results: Sequence[Result]) -> Figure:
     first = results[0]
-    figure, [[axis]] = new_figure(f"{literal(first.potential)}, J = {first.J}", 1, 1, (4.5, 5.5))
-    threshold, unit = first.E2 or 0.0, literal(first.units["energy"])
+    figure, [[axis]] = new_figure(title_of(first), 1, 1, (4.5, 5.5))
+    threshold, unit = threshold_of(first), literal(first.units["energy"])
     energies = np.array([result.E3 for result in results])
     if threshold - energies[0] > _WIDE * (threshold - energies[-1]) > 0:
         energies = threshold - energies
@@ -65,28 +67,38 @@ def _curves(results: Sequence[Scattering]) -> dict[tuple[str, int, str], Array]:
     return {key: curve for key, curve in curves.items() if key in largest}
 
 
-def _smooth(axis: Any, k: Array, x_of_k: float, y: Array, label: str) -> None:
-    """Points, joined by a curve in k, in which phases are smooth. x is `x_of_k` · k²."""
+def _smooth(
+    axis: Any, k: Array, x_of_k: float, y: Array, label: str, is_phase: bool = False
+) -> None:
+    """Points, joined by a curve in k, in which phases are smooth. x is `x_of_k` · k².
+
+    A phase is drawn between -90° and 90°, as the table has it.
+    """
     from scipy.interpolate import PchipInterpolator
 
-    [dots] = axis.plot(x_of_k * k**2, y, "o", ms=3.5, label=label)
+    def folded(values: Array) -> Array:
+        return (values + 90) % 180 - 90 if is_phase else values
+
+    [dots] = axis.plot(x_of_k * k**2, folded(y), "o", ms=3.5, label=label)
     k, first = np.unique(k, return_index=True)
     if len(k) > 1 and np.isfinite(y).all():
         fine = np.linspace(k[0], k[-1], 200)
-        axis.plot(
-            x_of_k * fine**2, PchipInterpolator(k, y[first])(fine), lw=1.2, color=dots.get_color()
-        )
+        curve = folded(PchipInterpolator(k, y[first])(fine))
+        if is_phase:
+            curve[1:][np.abs(np.diff(curve)) > 90] = np.nan
+        axis.plot(x_of_k * fine**2, curve, lw=1.2, color=dots.get_color())
 
 
 def scattering(results: Sequence[Scattering]) -> dict[str, Figure]:
     first = results[0]
     energy, length = (literal(first.units[key]) for key in ("energy", "length"))
-    title = f"{literal(first.potential)}: scattering on {first.dimer}"
+    title = title_of(vars(first).get("waves", [first])[0], with_j=False)
+    title = title.replace("\n", f": scattering on {first.dimer}\n")
     per_k2 = max(one.energy for one in results) / (max(one.k for one in results) ** 2 or 1)
     figures, curves = {}, _curves(results)
     figures["phases"], [[axis]] = new_figure(title, 1, 1, (7, 4.2))
     for (label, *_), (_, k, phase, _) in curves.items():
-        _smooth(axis, k, per_k2, np.degrees(phase), label)
+        _smooth(axis, k, per_k2, np.degrees(phase), label, is_phase=True)
     axis.set(xlabel=f"energy [{energy}]", ylabel=r"$\delta$ [degrees]")
     axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     if s_waves := {key[0]: curve for key, curve in curves.items() if key[1] == 0}:
@@ -104,3 +116,44 @@ def scattering(results: Sequence[Scattering]) -> dict[str, Figure]:
         axis.set(xlim=(0, 180), xticks=range(0, 181, 30), ylim=(0, None))
         axis.legend(frameon=False)
     return figures
+
+
+def methods(results: Sequence[Any]) -> Figure:
+    """How far each method is from the first, beside its error."""
+    found = [result for result in results if result.E3 is not None]
+    figure, [[axis]] = new_figure(title_of(found[0]) if found else "", 1, 1, (5.5, 4.2))
+    if found:
+        first, unit = found[0].E3, literal(found[0].units["energy"])
+        errors = [result.error_estimate or 0 for result in found]
+        names = [method_name(result) for result in found]
+        axis.errorbar(names, [one.E3 - first for one in found], errors, fmt="o", capsize=3)
+        axis.axhline(0, color="grey", ls="--", lw=1)
+        axis.set_ylabel(f"$E_3$ + {-first:.10g} [{unit}]")
+    return figure
+
+
+def _scan(points: Sequence[Any]) -> Figure:
+    unit = next((point.units["energy"] for point in points if hasattr(point, "units")), "")
+    return scan_figure([point.as_dict() for point in points], unit)
+
+
+class Figures(NamedTuple):
+    names: tuple[str, ...]
+    """All that `draw` may give."""
+    draw: Callable[[Sequence[Any]], dict[str, Figure]]
+
+
+def _single(name: str, draw: Callable[[Sequence[Any]], Figure]) -> Figures:
+    return Figures((name,), lambda answers: {name: draw(answers)})
+
+
+FIGURES = {
+    "spectrum": _single("spectrum", levels),
+    "scan": _single("scan", _scan),
+    "compare": _single("compare", methods),
+    "scatter": Figures(("phases", "k-cot-delta", "differential"), scattering),
+}
+
+
+def figures(answers: Sequence[Any]) -> dict[str, Figure]:
+    return FIGURES[command_of(answers)].draw(answers)

@@ -6,10 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from tbsolve.formulations.triangles.state import TriangleSolution
-from tbsolve.potentials.presets import PRESETS
 from tbsolve.results.plots import triangles
 from tbsolve.results.plots.bosons import BosonPainter
-from tbsolve.results.plots.canvas import save
+from tbsolve.results.plots.canvas import save, title_of
 from tbsolve.results.plots.channels import ChannelPainter, weights
 from tbsolve.results.result import Result
 
@@ -18,11 +17,7 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     if result.coordinate is None:
         result.compute_observables("all")
     system = result.system
-    names = "-".join(particle.name for particle in system.particles)
-    title = f"{names}, $J = {system.label[:-1]}^{system.label[-1]}$"
-    if system.is_bosons:
-        title = result.potential.upper() if result.potential in PRESETS else "Trimer"
-    title += f", state {result.state}" * bool(result.state)
+    title = title_of(result).replace("\n", f", state {result.state}; " if result.state else "; ")
     if isinstance(result.solution, TriangleSolution):
         yield from triangles.figures(result, result.solution, title)
     elif system.is_bosons:

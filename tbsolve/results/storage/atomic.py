@@ -8,11 +8,32 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from time import perf_counter
 
 from tbsolve.errors import InputError, TbsolveError
 from tbsolve.results.storage.streams import check_stream, is_stream, status, write_into
 
 _ACCESS_LIST = "system.posix_acl_access"
+
+# A file that takes longer than this to write is rewritten in at most this share of the time.
+_QUICK_SECONDS, _WRITING_SHARE = 0.1, 0.1
+
+
+class Pace:
+    """Keeps the rewriting of a growing file from outweighing the work that it records."""
+
+    def __init__(self) -> None:
+        self._next = 0.0
+
+    def is_due(self) -> bool:
+        return perf_counter() >= self._next
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        start = perf_counter()
+        yield
+        seconds = perf_counter() - start
+        self._next = start + seconds / _WRITING_SHARE if seconds > _QUICK_SECONDS else 0.0
 
 
 def _partial(target: Path) -> Path:

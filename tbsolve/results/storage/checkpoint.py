@@ -1,10 +1,12 @@
-"""A solve's progress in a file, from which the same problem resumes on any number of ranks."""
+"""Finished answers and the progress of unfinished ones, in a file from which a run resumes."""
 
 import glob
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import partial
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,136 +14,204 @@ import h5py
 import numpy as np
 
 from tbsolve.errors import InputError, TbsolveError
-from tbsolve.numerics.grid import Grid
 from tbsolve.problem.problem import Problem
 from tbsolve.results.storage import hdf5
+from tbsolve.results.storage.atomic import Pace
+from tbsolve.results.storage.identity import Identity, differences, identity, identity_of_version_2
+from tbsolve.results.storage.results import Stored, get_answer, put_answer
 from tbsolve.results.storage.states import get_state, get_triangles, put_state, put_triangles
 from tbsolve.solver.progress import Progress, Rung
 from tbsolve.solver.triangles.ladder import Progress as TriangleProgress
 from tbsolve.solver.triangles.levels import Level
-from tbsolve.system.channels import Cut
-from tbsolve.system.particles import System
 
-# Options that change the equation or its meshes. Accuracy, solvers and output may differ.
-_DEFINING = ("kernel", "state", "np", "nq", "nx", "pmax", "qmax")
-_PROBED_LMAX = 12
+# With more entries than this, a save may wait so that saving does not outweigh solving.
+_FEW_ENTRIES = 10
 
-
-def identity(problem: Problem) -> dict[str, Any]:
-    """The potential counts by its values, so that an edited table or function is noticed."""
-    potential: list[float] = []
-    lmax, jmax = problem.cut or (0 if problem.system.is_bosons else None, None)
-    for basis in problem.bases(
-        Cut(_PROBED_LMAX if lmax is None else min(lmax, _PROBED_LMAX), jmax)
-    ):
-        interaction, blocks = problem.force(basis.pair).interaction, list(basis.spans)
-        k = interaction.momentum
-        for V in interaction.blocks(Grid(12, k / 2, 10 * k), blocks):
-            potential += np.concatenate(
-                [np.diagonal(V, n) / k**2 for n in range(0, len(V), 12)]
-            ).tolist()
-    W, sides = problem.three_body, np.array([[1.0], [1.1], [1.3]]) * 2.0 ** np.arange(-40, 40)
-    # Without the values that a formula gives deep in a core, which would hide the rest.
-    sides = sides[:, sides[0] > max((f.interaction.core_radius for f in problem.forces), default=0)]
-    return {
-        "three_body": W
-        and np.nan_to_num(W.of_sides(*sides[:, sides[0] > 1e-3 * _reach(problem)])).tolist(),
-        "potential": potential or None,
-        "hbar2m": problem.hbar2m,
-        "lmax": problem.cut and problem.cut.lmax,
-        "jmax": jmax,
-        "system": None if problem.system.is_bosons else problem.system.description(),
-        "formulation": problem.formulation,
-    } | {name: problem.settings.value(name) for name in _DEFINING}
+Question = dict[str, Any]
+"""What was asked of a problem, in JSON's types: a state's number, an energy, an accuracy."""
 
 
-def _reach(problem: Problem) -> float:
-    return min((1 / force.interaction.momentum for force in problem.forces), default=1.0)
+@dataclass(eq=False)
+class _Entry:
+    kind: str
+    """`problem` only names one; `progress` and `answer` belong to a question."""
+    problem: Identity
+    question: Question = field(default_factory=dict)
+    content: Any = None
+    version: int = hdf5.FORMAT_VERSION
+    """Of the format that its identity has."""
+    arrays: bytes = b""
+    """An HDF5 file of its own, which is much quicker to write again than a group."""
 
 
-def _same(ours: Any, theirs: Any) -> bool:
-    if isinstance(ours, list) and isinstance(ours[0], float) and np.shape(ours) == np.shape(theirs):
-        # Another processor may round differently.
-        return bool(np.abs(np.subtract(ours, theirs)).max() <= 1e-11 * np.abs(ours).max())
-    return bool(ours == theirs)
+class _Subject:
+    """A problem and its identities, which take some work."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.identity = problem, identity(problem)
+
+    @cached_property
+    def old_identity(self) -> Identity:
+        return identity_of_version_2(self.problem)
+
+    def differences(self, entry: _Entry) -> Iterable[str]:
+        return differences(self.identity if entry.version > 2 else self.old_identity, entry.problem)
+
+    def matches(self, entry: _Entry) -> bool:
+        return not any(self.differences(entry))
 
 
 class Checkpoint:
     """Use on one rank."""
 
-    def __init__(
-        self, path: str, system: System, identity: dict[str, Any], warn: Callable[[str], None]
-    ) -> None:
-        self.path, self.system, self.identity, self.warn = path, system, identity, warn
-        self._warned = False
+    def __init__(self, path: str, warn: Callable[[str], None]) -> None:
+        self.path, self.warn = path, warn
+        self.origin: dict[str, str] = {}
+        """The option that the run which began the file varied, and its first value."""
+        self.old_scan: list[dict[str, Any]] = []
+        """The records of a scan in format 1 or 2, which identifies only its first point."""
+        self._entries: list[_Entry] = []
+        self._last: _Subject | None = None
+        self._pace, self._unsaved = Pace(), False
+        if Path(path).exists():
+            try:
+                with hdf5.reading(path, "checkpoint") as file:
+                    self._read(file)
+            except InputError as error:
+                raise InputError(f"{error}; it was left untouched") from None
 
-    def read(
-        self, restore: Callable[[h5py.Group], Any] = lambda _: None
-    ) -> tuple[dict[str, Any], Any] | None:
-        """The record, and what `restore` makes of the stored state."""
-        path = Path(self.path)
-        if not path.exists():
-            return None
-        try:
-            with hdf5.reading(self.path, "checkpoint") as file:
-                theirs, content = json.loads(file["record"][()].tobytes())
-                different = [
-                    n for n, ours in self.identity.items() if not _same(ours, theirs.get(n))
-                ]
-                resumable = "state" in file and not different
-                state = restore(file["state"]) if resumable else None
-        except InputError as error:
-            raise InputError(f"{error}; it was left untouched") from None
+    def _read(self, file: h5py.File) -> None:
+        record, version = (
+            json.loads(file["record"][()].tobytes()),
+            int(file.attrs["format_version"]),
+        )
+        if version > 2:
+            self.origin, arrays = record["origin"], hdf5.get_arrays(file["arrays"])
+            for n, keys in enumerate(record["entries"]):
+                image = arrays[str(n)].tobytes() if str(n) in arrays else b""
+                self._entries.append(_Entry(**keys, arrays=image))
+            return
+        problem, content = record
+        if scan := problem.pop("scan", None):
+            self.origin, self.old_scan = {scan[0]: str(scan[1])}, content["records"]
+            self._entries = [_Entry("problem", problem, version=version)]
+            return
+
+        def copy(group: h5py.Group) -> None:
+            group.attrs.update(file["state"].attrs)
+            for name, item in file["state"].items():
+                file.copy(item, group, name)
+
+        image = hdf5.packed(copy) if "state" in file else b""
+        self._entries = [_Entry("progress", problem, {}, content, version, image)]
+
+    def _subject(self, problem: Problem) -> _Subject:
+        if self._last is None or self._last.problem is not problem:
+            self._last = _Subject(problem)
+        return self._last
+
+    def claim(self, problems: Iterable[Problem], origin: dict[str, str]) -> None:
+        """Refuses a file that knows none of a run's problems: it is another run's."""
+        different: list[str] = []
+        for subject in map(self._subject, problems):
+            if not self._entries:
+                self._entries, self.origin = [_Entry("problem", subject.identity)], origin
+            if any(map(subject.matches, self._entries)):
+                path = Path(self.path)
+                for stale in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+                    with suppress(OSError):
+                        stale.unlink()
+                return
+            different = different or list(subject.differences(self._entries[0]))
         if different:
             raise InputError(
-                f"{path} is a checkpoint of another problem ({', '.join(different)} differ); "
+                f"{self.path} is a checkpoint of another problem ({', '.join(different)} differ); "
                 "it was left untouched"
             )
-        for stale in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
-            with suppress(OSError):
-                stale.unlink()
-        return content, state
 
-    def write(
-        self, content: dict[str, Any], put: Callable[[h5py.Group], None] | None = None
-    ) -> None:
-        """A failure costs the checkpoint, not the run."""
-        try:
-            with hdf5.writing(self.path, "checkpoint") as file:
-                record = json.dumps([self.identity, content]).encode()
-                hdf5.put_arrays(file, {"record": np.frombuffer(record, np.uint8)})
-                if put:
-                    put(file.create_group("state"))
-        except TbsolveError as error:
-            if not self._warned:
-                self.warn(f"{error}; going on, with the last checkpoint as it was")
-            self._warned = True
-
-    def read_progress(self) -> Progress | None:
-        stored = self.read(lambda group: get_state(group, self.system))
-        if stored is None:
-            return None
-        content, state = stored
-        content["rungs"] = [Rung(*rung) for rung in content["rungs"]]
-        return Progress(**content, state=state)
-
-    def write_progress(self, progress: Progress) -> None:
-        self.write(
-            {k: v for k, v in vars(progress).items() if k != "state"},
-            partial(put_state, state=progress.state) if progress.state else None,
+    def _find(self, kind: str, problem: Problem, question: Question) -> _Entry | None:
+        subject = self._subject(problem)
+        asked = (
+            entry for entry in self._entries if (entry.kind, entry.question) == (kind, question)
         )
+        return next(filter(subject.matches, asked), None)
 
-    def read_triangles(self) -> TriangleProgress | None:
-        stored = self.read(lambda group: {n: get_triangles(group[n], self.system) for n in group})
-        if stored is None:
+    def _put(
+        self, kind: str, problem: Problem, question: Question, content: Any, arrays: bytes
+    ) -> None:
+        if old := self._find(kind, problem, question):
+            self._entries.remove(old)
+        # A copy in plain numbers, which is the same before and after a restart.
+        content = json.loads(json.dumps(content, default=lambda number: number.item()))
+        self._entries.append(
+            _Entry(kind, self._subject(problem).identity, question, content, arrays=arrays)
+        )
+        self._unsaved = True
+        if len(self._entries) <= _FEW_ENTRIES or self._pace.is_due():
+            self.save()
+
+    def save(self) -> None:
+        """A failure costs the checkpoint, not the run."""
+        if not self._unsaved:
+            return
+        entries = [{k: v for k, v in vars(one).items() if k != "arrays"} for one in self._entries]
+        try:
+            with self._pace.timing(), hdf5.writing(self.path, "checkpoint") as file:
+                record = json.dumps({"origin": self.origin, "entries": entries}).encode()
+                file["record"], group = np.frombuffer(record, np.uint8), file.create_group("arrays")
+                for n, entry in enumerate(self._entries):
+                    if entry.arrays:
+                        group[str(n)] = np.frombuffer(entry.arrays, np.uint8)
+            self._unsaved = False
+        except TbsolveError as error:
+            self.warn(f"{error}; going on, with the last checkpoint as it was")
+
+    def answer(self, problem: Problem, question: Question) -> Stored | None:
+        entry = self._find("answer", problem, question)
+        if entry and entry.arrays:
+            return hdf5.unpacked(entry.arrays, get_answer)
+        return Stored(deepcopy(entry.content), None, {}) if entry else None
+
+    def keep_answer(self, problem: Problem, question: Question, answer: Stored) -> None:
+        if answer.solution:
+            self._put("answer", problem, question, None, hdf5.packed(partial(put_answer, answer)))
+        else:
+            self._put("answer", problem, question, answer.summary, b"")
+
+    def drop_progress(self, problem: Problem, question: Question) -> None:
+        if entry := self._find("progress", problem, question):
+            self._entries.remove(entry)
+            self._unsaved = True
+
+    def progress(self, problem: Problem, question: Question) -> Progress | TriangleProgress | None:
+        entry, system = self._find("progress", problem, question), problem.system
+        if entry is None:
             return None
-        content, states = stored
-        found = [Level(states[str(n)], *rest) for n, rest in enumerate(content.pop("found"))]
-        return TriangleProgress(**content, found=found)
+        content = deepcopy(entry.content)
+        if problem.formulation == "coordinate":
+            states = hdf5.unpacked(
+                entry.arrays, lambda group: {n: get_triangles(group[n], system) for n in group}
+            )
+            found = [Level(states[str(n)], *rest) for n, rest in enumerate(content.pop("found"))]
+            return TriangleProgress(**content, found=found)
+        content["rungs"] = [Rung(*rung) for rung in content["rungs"]]
+        if entry.arrays:
+            content["state"] = hdf5.unpacked(entry.arrays, partial(get_state, system=system))
+        return Progress(**content)
 
-    def write_triangles(self, progress: TriangleProgress) -> None:
-        def put(group: h5py.Group) -> None:
-            for n, level in enumerate(progress.found):
-                put_triangles(group.create_group(str(n)), level.state)
+    def keep_progress(
+        self, problem: Problem, question: Question, progress: Progress | TriangleProgress
+    ) -> None:
+        content = dict(vars(progress))
+        if isinstance(progress, TriangleProgress):
+            content["found"] = [level[1:] for level in progress.found]
+            arrays = hdf5.packed(partial(_put_levels, progress.found))
+        else:
+            state = content.pop("state")
+            arrays = hdf5.packed(partial(put_state, state=state)) if state else b""
+        self._put("progress", problem, question, content, arrays)
 
-        self.write(vars(progress) | {"found": [level[1:] for level in progress.found]}, put)
+
+def _put_levels(levels: list[Level], group: h5py.Group) -> None:
+    for n, level in enumerate(levels):
+        put_triangles(group.create_group(str(n)), level.state)

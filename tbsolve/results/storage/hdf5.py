@@ -6,10 +6,10 @@ with a seal, the digest of all the rest, in the user block that HDF5 readers pas
 
 import hashlib
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 import h5py
 import numpy as np
@@ -19,7 +19,9 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.results.storage import version1
 from tbsolve.results.storage.atomic import write_atomically
 
-FORMAT_VERSION = 2
+T = TypeVar("T")
+
+FORMAT_VERSION = 3
 _SEAL_BYTES = 512  # the smallest user block
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, ArithmeticError, MemoryError)
@@ -44,7 +46,7 @@ def writing(path: str, kind: str) -> Iterator[h5py.File]:
 
 
 @contextmanager
-def reading(path: str, kind: str) -> Iterator[h5py.File]:
+def reading(path: str, kind: str, *other_kinds: str) -> Iterator[h5py.File]:
     try:
         stream = Path(path).open("rb")  # noqa: SIM115 (closed below, outside this handler)
     except OSError as error:
@@ -70,7 +72,7 @@ def reading(path: str, kind: str) -> Iterator[h5py.File]:
                         f"{path} is damaged, or another program changed it: its checksum is wrong"
                     )
                 found = file.attrs.get("format", "file of another program")
-                if found != f"tbsolve {kind}":
+                if found not in [f"tbsolve {name}" for name in (kind, *other_kinds)]:
                     raise InputError(f"{path} is not a tbsolve {kind} but a {found}")
                 if not intact:
                     version1.check_chunks(file)
@@ -79,6 +81,19 @@ def reading(path: str, kind: str) -> Iterator[h5py.File]:
         raise
     except _DAMAGE as error:
         raise InputError(f"{path} is damaged, or not a tbsolve {kind} (an HDF5 file)") from error
+
+
+def packed(put: Callable[[h5py.Group], None]) -> bytes:
+    """What `put` writes into a group, as an HDF5 file in memory."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v108", "v110")) as file:
+        put(file)
+    return image.getvalue()
+
+
+def unpacked(image: bytes, get: Callable[[h5py.Group], T]) -> T:
+    with h5py.File(io.BytesIO(image), "r") as file:
+        return get(file)
 
 
 def put_arrays(group: h5py.Group, arrays: dict[str, Array]) -> None:

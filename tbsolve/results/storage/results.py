@@ -1,7 +1,7 @@
-"""A whole result as one HDF5 file. It holds the forces as numbers, so loading runs no code."""
+"""A result, or a series, as one HDF5 file. It holds forces as numbers, so loading runs no code."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 
@@ -22,35 +22,48 @@ from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.kinds import restored
 from tbsolve.twobody.local import LocalInteraction
 
-Summary = dict[str, Any]
+
+class Stored(NamedTuple):
+    """One answer. Without a solution, it is only its JSON keys."""
+
+    summary: dict[str, Any]
+    solution: Solution | TriangleSolution | None
+    curves: dict[str, Array]
 
 
-def write_result(
-    path: str, summary: Summary, solution: Solution | TriangleSolution, curves: dict[str, Array]
-) -> None:
+def write_answers(path: str, content: Stored | list[Stored]) -> None:
+    """A series has a numbered group for each answer."""
+    if isinstance(content, Stored):
+        with hdf5.writing(path, "result") as file:
+            put_answer(content, file)
+        return
+    with hdf5.writing(path, "series") as file:
+        for n, answer in enumerate(content):
+            put_answer(answer, file.create_group(str(n)))
+
+
+def put_answer(answer: Stored, group: h5py.Group) -> None:
+    summary, solution, curves = answer
+    group["summary"] = json.dumps(summary)
+    if solution is None:
+        return
     system, units = solution.state.mesh.system, summary["units"]
-    with hdf5.writing(path, "result") as file:
-        file["summary"] = json.dumps(summary)
-        file.attrs.update(
-            E3=summary["E3"], energy_unit=units["energy"], length_unit=units["length"]
-        )
-        hdf5.put_arrays(file.create_group("curves"), curves)
-        if isinstance(solution, TriangleSolution):
-            put_triangles(file.create_group("state"), solution.state)
-            if solution.coarser:
-                put_triangles(file.create_group("coarser"), solution.coarser)
-            forces = {
-                system.pair_named(name): _numbers(V) for name, V in solution.interactions.items()
-            }
-        else:
-            put_state(file.create_group("state"), solution.state, with_psi=True)
-            pairs = (basis.pair for basis in solution.state.mesh.bases)
-            forces = dict(zip(pairs, solution.numbers(), strict=True))
-            if solution.three_body:
-                _put_force(file.create_group("three_body"), *_numbers(solution.three_body))
-        potentials = file.create_group("potential")
-        for pair, numbers in forces.items():
-            _put_force(pair_group(potentials, system, pair), *numbers)
+    group.attrs.update(E3=summary["E3"], energy_unit=units["energy"], length_unit=units["length"])
+    hdf5.put_arrays(group.create_group("curves"), curves)
+    if isinstance(solution, TriangleSolution):
+        put_triangles(group.create_group("state"), solution.state)
+        if solution.coarser:
+            put_triangles(group.create_group("coarser"), solution.coarser)
+        forces = {system.pair_named(name): _numbers(V) for name, V in solution.interactions.items()}
+    else:
+        put_state(group.create_group("state"), solution.state, with_psi=True)
+        pairs = (basis.pair for basis in solution.state.mesh.bases)
+        forces = dict(zip(pairs, solution.numbers(), strict=True))
+        if solution.three_body:
+            _put_force(group.create_group("three_body"), *_numbers(solution.three_body))
+    potentials = group.create_group("potential")
+    for pair, numbers in forces.items():
+        _put_force(pair_group(potentials, system, pair), *numbers)
 
 
 def _numbers(radial: Interaction) -> tuple[str, dict[str, Array]]:
@@ -67,14 +80,22 @@ def _get_force(group: h5py.Group) -> tuple[str, dict[str, Array]]:
     return group.attrs["kind"], hdf5.get_arrays(group)
 
 
-def read_result(path: str) -> tuple[Summary, Solution | TriangleSolution, dict[str, Array]]:
-    with hdf5.reading(path, "result") as file:
-        summary = json.loads(file["summary"][()])
-        if file.attrs["format_version"] == 1:
-            version1.check_summary(summary, file)
-            summary |= System.bosons(summary["hbar2m"]).description()
-        read = _triangles if summary["formulation"] == "coordinate" else _faddeev
-        return summary, read(file, System.described(summary)), hdf5.get_arrays(file["curves"])
+def read_answers(path: str) -> Stored | list[Stored]:
+    with hdf5.reading(path, "result", "series") as file:
+        if file.attrs["format"] == "tbsolve series":
+            return [get_answer(file[str(n)]) for n in range(len(file))]
+        return get_answer(file)
+
+
+def get_answer(group: h5py.Group) -> Stored:
+    keys = json.loads(group["summary"][()])
+    if group.attrs.get("format_version") == 1:
+        version1.check_summary(keys, group)
+        keys |= System.bosons(keys["hbar2m"]).description()
+    elif "state" not in group:
+        return Stored(keys, None, {})
+    read = _triangles if keys["formulation"] == "coordinate" else _faddeev
+    return Stored(keys, read(group, System.described(keys)), hdf5.get_arrays(group["curves"]))
 
 
 def _faddeev(file: h5py.File, system: System) -> Solution:

@@ -11,6 +11,13 @@ from typing import Any
 from tbsolve.results.storage.atomic import write_atomically
 from tbsolve.results.storage.streams import is_stream
 
+# The columns that come first, whichever row has them.
+_OF_SCAN = ("scan_parameter", "scan_value", "status", "E3", "error_estimate", "converged")
+_OF_SCATTERING = (
+    "energy", "k", "J", "phase_shifts", "particle_dimer_length", "cross_section", "error_estimate",
+    "lmax_error", "converged", "phases_by_channel", "mixing_angles",
+)  # fmt: skip
+
 _held: ContextVar[dict[tuple[str, str], bytes]] = ContextVar("held")
 
 
@@ -70,7 +77,11 @@ def write_csv(path: str, records: list[dict[str, Any]]) -> None:
     """One row per record; nested keys become columns such as momentum.H0."""
     rows = [_flat(row) for record in records for row in (record, *record.get("waves", ()))]
     text = io.StringIO()
-    writer = csv.DictWriter(text, list({column: None for row in rows for column in row}))
+    columns = list({column: None for row in rows for column in row})
+    leading = _OF_SCAN if "E3" in columns else _OF_SCATTERING
+    place = {key: n for n, key in enumerate(leading)}
+    columns.sort(key=lambda column: place.get(column.partition(".")[0], len(place)))
+    writer = csv.DictWriter(text, columns)
     writer.writeheader()
     writer.writerows(rows)
     _write(path, "csv", text.getvalue())

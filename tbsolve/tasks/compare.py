@@ -1,0 +1,87 @@
+"""`tbsolve compare`: the same problem by every formulation and kernel that applies."""
+
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+from tbsolve.errors import NoBoundState, NotConverged
+from tbsolve.problem.problem import Problem
+from tbsolve.problem.settings import Settings
+from tbsolve.results import facts
+from tbsolve.results.record import Summary
+from tbsolve.results.series import Answer, method_name
+from tbsolve.run.runner import Runner
+from tbsolve.tasks.series import Point, open_series
+
+
+def run(runner: Runner, settings: Settings, show: bool = False) -> list[Any]:
+    with open_series(runner, settings, "compare", show) as series:
+        settings = settings.without("formulation", "kernel")
+        problem = runner.problem(settings)
+        problems = [runner.problem(own) for own in _methods(problem, settings)]
+        if problem.cut is None and (objection := problem.objection("coordinate")):
+            runner.console.note(f"coordinate is left out: {objection}")
+        series.checkpoint.claim(problems)
+        series.solve(map(_point, problems))
+        verdict = _verdict(series.answers, problem.settings.rtol)
+    if show:
+        runner.console.show(verdict)
+    return series.answers
+
+
+def _point(problem: Problem) -> Point:
+    return Point(lambda: problem, {}, partial(_solve, problem))
+
+
+def _methods(problem: Problem, settings: Settings) -> list[Settings]:
+    methods = []
+    for name in ["coordinate"] if problem.reason else problem.methods():
+        own = settings.with_value("formulation", name)
+        if name != "coordinate":
+            methods += [own.with_value("kernel", kernel) for kernel in problem.kernels()]
+        elif problem.cut is None:  # only all waves are the same problem on a mesh of triangles
+            methods.append(own)
+    return methods
+
+
+def _solve(problem: Problem, runner: Runner) -> Answer:
+    """A method without a value still gets its row."""
+    kernel = None if problem.formulation == "coordinate" else problem.settings.kernel
+    runner.console.progress(f"{problem.formulation}, kernel {kernel or 'none'}")
+    try:
+        return runner.best_effort(problem.settings)[0]
+    except (NoBoundState, NotConverged) as error:
+        missing = Summary.of_failure(error, runner.team.size)
+        missing.add(**facts.of_problem(problem), kernel=kernel)
+        return missing
+
+
+def _verdict(answers: list[Any], rtol: float) -> str:
+    """Raises unless all methods agree."""
+    found = [one for one in answers if one.E3 is not None]
+    missing = [one for one in answers if one.E3 is None]
+    absent = [one for one in missing if one.status == "no bound state"]
+    if len(absent) == len(answers):
+        raise NoBoundState(absent[0].message)
+    if absent and found:
+        raise NotConverged(
+            f"{method_name(found[0])} finds the state, but {method_name(absent[0])} does not: "
+            f"{absent[0].message}"
+        )
+    for a, b in combinations(found, 2):
+        # A pinned mesh has no estimate, so it is held to -tb_rtol.
+        allowed = sum(one.error_estimate or rtol * -one.E3 for one in (a, b))
+        if abs(a.E3 - b.E3) > allowed:
+            raise NotConverged(
+                f"{method_name(a)} and {method_name(b)} differ by {abs(a.E3 - b.E3):.1e} "
+                f"{a.units['energy']}, more than the {allowed:.1e} that their errors allow"
+            )
+    # A mesh of triangles cannot hold a wide state, which says nothing against the other methods.
+    too_wide = [one for one in missing if found and one.formulation == "coordinate"]
+    if failed := [one for one in answers if not one.converged and one not in too_wide]:
+        raise NotConverged(f"not every method converged: {', '.join(map(method_name, failed))}")
+    verdict = "All agree within their errors." if len(found) > 1 else "Only one method applies."
+    if too_wide:
+        others = "The others agree within their errors." if len(found) > 1 else verdict
+        return f"coordinate is left out: {too_wide[0].message}\n{others}"
+    return verdict

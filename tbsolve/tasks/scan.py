@@ -1,0 +1,183 @@
+"""`tbsolve scan`: one option over a list of values, each point starting from the last."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from math import inf
+from typing import Any
+
+from tbsolve.errors import InputError, NoBoundState, NotConverged
+from tbsolve.inputs.textfiles import to_number
+from tbsolve.inputs.values import expanded
+from tbsolve.problem.problem import Problem
+from tbsolve.problem.settings import Settings, applies_to
+from tbsolve.results.record import Summary
+from tbsolve.results.result import Result
+from tbsolve.results.series import Answer
+from tbsolve.run import scattering
+from tbsolve.run.runner import Runner
+from tbsolve.runtime.parallel import Team
+from tbsolve.tasks.parameter import POSITIVE, SIGNED, Parameter
+from tbsolve.tasks.series import Point, Series, open_series
+
+_NUMERIC = (
+    *SIGNED, *POSITIVE, "lmax", "jmax", "state", "rtol", "np", "nq", "nx", "pmax", "qmax",
+    "energy_guess", "threads", "memory", "spin",
+)  # fmt: skip
+_NAMED = ("potential", "formulation", "kernel", "eigensolver", "j", "statistics")
+# These change only the cost or the start, which a start from the last point would hide.
+_FROM_SCRATCH = ("energy_guess", "threads", "memory", "eigensolver")
+_ANOTHER_STATE = ("state", "potential", "j", "spin", "statistics")
+# Of a continuous option, about so many values are tried for bad input before any work.
+_CHECKED = 10
+# Options that do not change a point of the scan.
+_INCIDENTAL = ("json", "output", "checkpoint", "quiet", "threads", "memory", "lmax_error")
+
+Value = float | str
+
+
+def run(runner: Runner, settings: Settings, show: bool = False) -> list[Any]:
+    with open_series(runner, settings, "scan", show) as series:
+        parameter = _parameter(settings)
+        texts = [one for item in settings.scan_values or () for one in expanded(item)]
+        points = [_point(parameter, settings, text) for text in texts]
+        solver = _Solver(runner, settings, _units(runner, parameter, points))
+        series.checkpoint.claim(
+            parameter.problems(series.checkpoint, settings, texts), {parameter.label: texts[0]}
+        )
+        _adopt_old_points(series, solver, points)
+        series.solve(solver.point(*point) for point in points)
+        series.raise_failures()
+    return series.answers
+
+
+def _parameter(settings: Settings) -> Parameter:
+    if not settings.scan_parameter or not settings.scan_values:
+        raise InputError("tbsolve scan needs -tb_scan_parameter NAME and -tb_scan_values a,b,...")
+    if settings.energies not in (None, (0,)):
+        raise InputError("scan takes only -tb_energies 0, which adds the particle-dimer length")
+    wanted = "a numeric option or one of " + ", ".join(_NAMED)
+    return Parameter.named("scan_parameter", settings, (*_NUMERIC, *_NAMED), wanted)
+
+
+def _point(parameter: Parameter, settings: Settings, text: str) -> tuple[Value, Settings]:
+    point = parameter.set(settings, text)
+    value = parameter.value(point)
+    plain = value if isinstance(value, int | str) else to_number(text)
+    return text if plain is None else "inf" if plain == inf else plain, point
+
+
+def _problem(runner: Runner, settings: Settings) -> Problem | None:
+    with suppress(NoBoundState):
+        return runner.problem(settings)
+    return None
+
+
+def _units(
+    runner: Runner, parameter: Parameter, points: Sequence[tuple[Value, Settings]]
+) -> dict[str, str]:
+    """Those of all points. Making their problems also refuses bad input before any work."""
+    if parameter.kind not in ("lmax", "jmax", "spin", *_NAMED):
+        points = [*points[: -1 : 1 + len(points) // _CHECKED], points[-1]]
+    units = set()
+    for value, settings in points:
+        runner.console.progress(f"checking {parameter.label} = {value}")
+        if problem := _problem(runner, settings):
+            units.add(problem.units)
+    if len(units) > 1:
+        raise InputError("these potentials have different units; scan them separately")
+    found = units.pop() if units else points[0][1].units or ("MeV", "fm")
+    return dict(zip(("energy", "length"), found, strict=True))
+
+
+class _Solver:
+    """Each point starts from the last one that converged."""
+
+    def __init__(self, runner: Runner, settings: Settings, units: dict[str, str]) -> None:
+        self.runner, self.name, self.units = runner, settings.scan_parameter, units
+        self.kind = _parameter(settings).kind
+        # Another state is no neighbour: the eigensolver would start orthogonal to its goal.
+        self.is_warm = self.kind not in (*_ANOTHER_STATE, *_FROM_SCRATCH)
+        self.last: Result | None = None
+
+    def point(self, value: Value, settings: Settings) -> Point:
+        question: dict[str, Any] = {"length": bool(settings.energies)}
+        if self.kind in _FROM_SCRATCH:  # the problem is the same at each value
+            question[self.kind] = value
+        labels = {"scan_parameter": self.name, "scan_value": value}
+        problem = partial(_problem, self.runner, settings)
+        return Point(problem, question, partial(self._solve, value, settings), labels)
+
+    def _solve(self, value: Value, settings: Settings, runner: Runner) -> Answer:
+        runner.console.progress(f"{self.name} = {value}")
+        team = Team(runner.team.comm, settings.threads or runner.team.threads)
+        runner = replace(runner, team=team)
+        answer = self._state(runner, settings)
+        if settings.energies:
+            _add_length(answer, runner, settings)
+        if answer.status == "not converged":
+            # Through the answer, so that it is heard from every group.
+            answer.add(warnings=[*answer.warnings, f"at {self.name} = {value}: {answer.message}"])
+        return answer
+
+    def _state(self, runner: Runner, settings: Settings) -> Answer:
+        try:
+            result, failure = runner.best_effort(settings, self.last if self.is_warm else None)
+        except (NoBoundState, NotConverged) as error:
+            missing = Summary.of_failure(error, runner.team.size)
+            missing.add(units=self.units)
+            return missing
+        if failure:
+            result.add(status="not converged", message=str(failure))
+        else:
+            result.add(status="ok")
+            self.last = result
+        return result
+
+
+def _add_length(answer: Answer, runner: Runner, settings: Settings) -> None:
+    keys = [f"particle_dimer_length{end}" for end in ("", "_error", "_lmax_error")]
+    answer.add(**dict.fromkeys(keys))
+    settings = scattering.settings_of(settings.without("observables", "formulation", "kernel"))
+    try:
+        found = scattering.length(runner.job(settings, binding=False))[0]
+    except NoBoundState:
+        return
+    except NotConverged as error:
+        failure = str(error)
+    else:
+        values = (found.particle_dimer_length, found.error_estimate, found.lmax_error)
+        answer.add(**dict(zip(keys, values, strict=True)))
+        answer.add(warnings=list(dict.fromkeys([*answer.warnings, *found.warnings])))
+        failure = found.message
+    if failure and answer.status != "not converged":
+        answer.add(status="not converged", message=f"the particle-dimer length: {failure}")
+
+
+def _adopt_old_points(
+    series: Series, solver: _Solver, points: Sequence[tuple[Value, Settings]]
+) -> None:
+    """Formats 1 and 2 identify only a scan's first point; the others count by their options."""
+    records = series.checkpoint.read(lambda file: file.old_scan) or []
+    finished = {one["scan_value"]: one for one in records if one["status"] == "ok"}
+    for value, settings in points:
+        record, point = finished.get(value), solver.point(value, settings)
+        if not (record and (problem := point.problem())):
+            continue
+        ours = dict(_defining(problem.settings.as_options(), problem))
+        same_length = point.question["length"] == ("particle_dimer_length" in record)
+        if same_length and ours == dict(_defining(record["options"], problem)):
+            warning = (
+                f"a point is from the checkpoint of tbsolve {record['versions']['tbsolve']}, "
+                "which could pass over a level; without the file it is solved again"
+            )
+            series.keep(problem, point.question, Summary(**record, warnings=[warning]))
+
+
+def _defining(options: dict[str, str], problem: Problem) -> Iterator[tuple[str, str]]:
+    idle = ("lmax", "kernel") if problem.formulation == "coordinate" else ()
+    for option, value in options.items():
+        name = option.removeprefix("tb_")
+        if name != option and applies_to("solve", name) and name not in (*_INCIDENTAL, *idle):
+            yield name, value
