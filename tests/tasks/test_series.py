@@ -249,7 +249,7 @@ def test_a_warning_is_printed_once_and_always_stored(capfd):
 def test_quiet_is_a_flag_and_spares_errors(cli):
     run = cli("-tb_quiet", as_options(VOLKOV), "-unknown 1 -tb_json out.json")
     assert (run.code, run.err, len(cli.read("out.json")["warnings"])) == (0, "", 2)
-    assert "attracts nowhere" in cli("-tb_scale -1 -tb_quiet").error
+    assert "attracts nowhere" in cli("-tb_potential yama-23 -tb_scale -1 -tb_quiet").error
 
 
 def test_every_group_is_heard_and_its_communicator_is_freed(cli):
