@@ -10,11 +10,9 @@ from typing import NamedTuple
 
 from tbsolve.solver.bracket import Sample
 
-# Each solve aims at this share of the κ before.
-_DESCENT = 0.3
+# Each solve aims at this share of the κ before; at the second if κ has a floor, and room is short.
+_DESCENT, _SLOW_DESCENT = 0.4, 0.7
 _MOST_SOLVES, _MOST_FAILURES = 30, 2
-# The error of a parabola falls as κ³, and no faster is believed: two estimates may agree by luck.
-_MEMORY = _DESCENT**3
 
 
 class Onset(NamedTuple):
@@ -35,6 +33,13 @@ def _x_at(samples: list[Sample], kappa: float) -> float:
     return sum(weight * one.x for weight, one in zip(weights, samples, strict=True))
 
 
+def _next_x(samples: list[Sample], side: int, descent: float) -> float:
+    """The line falls short, and the parabola may pass the threshold, so this lies between them."""
+    last = samples[-1]
+    line, parabola = (_x_at(some, descent * last.f) for some in (samples[-2:], samples))
+    return (line + parabola) / 2 if side * (parabola - last.x) > 0 else line
+
+
 def _noise(samples: list[Sample]) -> float:
     """What the errors of three κ do to x(0)."""
     before, last = samples[-2:]
@@ -43,8 +48,14 @@ def _noise(samples: list[Sample]) -> float:
     return slope * sum(abs(w) * one.error for w, one in zip(weights, samples, strict=True))
 
 
-def onset(kappa: Callable[[float], Sample], deep: float, shallow: float, tolerance: float) -> Onset:
-    """`kappa` is 0 where the state is missing. It is positive at `deep`, and less at `shallow`."""
+def onset(
+    kappa: Callable[[float], Sample], deep: float, shallow: float, tolerance: float, floor: float
+) -> Onset:
+    """`kappa` is 0 where the state is missing. It is positive at `deep`, and less at `shallow`.
+
+    It stops once κ is below `floor`.
+    """
+    descent = _SLOW_DESCENT if floor else _DESCENT
     side = 1 if shallow > deep else -1
     bound: list[Sample] = []
     estimates: list[float] = []
@@ -70,16 +81,15 @@ def onset(kappa: Callable[[float], Sample], deep: float, shallow: float, toleran
         if new is last and len(estimates) > 2 and side * (missing - estimates[-1]) > -_noise(bound):
             a, b, c = estimates[-3:]
             ratio, noise = last.f / bound[-2].f, _noise(bound)
-            change = max(abs(c - b), _MEMORY * abs(b - a)) * max(1, 2 * ratio / (1 - ratio))
+            # A parabola's error falls as κ³, and no faster is believed: c and b may agree by luck.
+            change = max(abs(c - b), descent**3 * abs(b - a)) * max(1, 2 * ratio / (1 - ratio))
             best = Onset(c, change + noise, change <= max(noise, tolerance))
-        if best.converged:
+        if best.converged or last.f < floor:
             break
         if count == 0:
             x = shallow
             continue
-        x = _x_at(bound[-2:], _DESCENT * last.f) if len(bound) > 1 else limit
-        if len(bound) == 3 and side * (_x_at(bound, _DESCENT * last.f) - last.x) > 0:
-            x = _x_at(bound, _DESCENT * last.f)
+        x = _next_x(bound, side, descent) if len(bound) > 1 else limit
         if side * (limit - x) <= 0:
             x = (last.x + limit) / 2
         if abs(x) == inf:  # κ rises, so nothing leads on to the threshold

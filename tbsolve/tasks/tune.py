@@ -33,6 +33,8 @@ _STEPS, _TWO_BODY_STEPS, _WIDEST = 16, 36, 12.0
 # A length passes through infinity again and again, so its steps must grow slowly.
 _GROWTH, _LENGTH_GROWTH = 2.0, 1.45
 _ROUNDING = 1e-14
+# Below this binding momentum, over the forces' inverse range, a mesh of triangles takes minutes.
+_WIDEST_ON_TRIANGLES = 0.04
 
 
 def _target(text: str) -> tuple[str, float]:
@@ -290,10 +292,19 @@ def _at_threshold(
     if ends is None:
         raise f.out_of_reach()
     shallow, deep = sorted(ends, key=lambda end: end.f)
-    rtol = f.runner.problem(f.settings_at(deep.x, settings)).settings.rtol
-    found = onset(f, deep.x, shallow.x, rtol * (1 if f.is_positive else abs(deep.x)))
+    problem = f.runner.problem(f.settings_at(deep.x, settings))
+    tolerance, floor = problem.settings.rtol * (1 if f.is_positive else abs(deep.x)), 0.0
+    reason = "the extrapolation does not settle"
+    if problem.formulation == "coordinate":
+        momentum = min((force.interaction.momentum for force in problem.forces), default=0.0)
+        floor = _WIDEST_ON_TRIANGLES * momentum * sqrt(problem.system.energy_unit)
+        reason = "a mesh of triangles cannot follow the state further; use -tb_formulation 2d"
+    found = onset(f, deep.x, shallow.x, tolerance, floor)
+    failure = NotConverged(
+        f"the threshold was not located to -tb_rtol: {f.failure or f.shortfall or reason}"
+    )
     if found.error == inf:
-        raise f.out_of_reach()
+        raise failure
     tuned = f.tuned(found.x, found.error)
     job = f.runner.job(f.settings_at(found.x, settings), binding=False)
     keys = f.state | job.record() | tuned
@@ -305,7 +316,4 @@ def _at_threshold(
     work = {name: f.state[name] for name in ("eps_type", "kernel_applications", "timings")}
     error = keys["two_body_errors"]["E2"] if keys["threshold"] else 0.0
     keys |= work | {"E3": keys["threshold"], "error_estimate": error, "converged": found.converged}
-    if found.converged:
-        return Summary(**keys), None
-    reason = f.failure or f.shortfall or "the extrapolation does not settle"
-    return Summary(**keys), NotConverged(f"the threshold was not located to -tb_rtol: {reason}")
+    return Summary(**keys), None if found.converged else failure

@@ -178,6 +178,7 @@ def test_a_missing_state_can_be_checkpointed(tmp_path):
             tbsolve.solve(**VOLKOV, state=2, checkpoint=tmp_path / "c.h5")
 
 
+@thorough
 def test_a_killed_coordinate_spectrum_resumes(cli):
     command = "spectrum -tb_potential argon -tb_states 2 -tb_rtol 1e-5 -tb_checkpoint c.h5"
     kill_when(cli, "c.h5", command)
@@ -252,6 +253,7 @@ def test_quiet_is_a_flag_and_spares_errors(cli):
     assert "attracts nowhere" in cli("-tb_potential yama-23 -tb_scale -1 -tb_quiet").error
 
 
+@thorough
 def test_every_group_is_heard_and_its_communicator_is_freed(cli):
     code = """
 import tbsolve
@@ -364,6 +366,7 @@ YAMAGUCHI = {
 }
 
 
+@thorough
 def test_a_state_appears_on_the_dimer_where_the_length_diverges():
     keywords = YAMAGUCHI | {"lambda_": 0.11}
     pole = tbsolve.tune(**keywords, tune_target="particle_dimer_length=inf", rtol=1e-6)

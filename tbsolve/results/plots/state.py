@@ -17,7 +17,9 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     if result.coordinate is None:
         result.compute_observables("all")
     system = result.system
-    title = title_of(result).replace("\n", f", state {result.state}; " if result.state else "; ")
+    title = title_of(result)
+    if result.state:
+        title = title.replace("\n", f", state {result.state}\n")
     if isinstance(result.solution, TriangleSolution):
         yield from triangles.figures(result, result.solution, title)
     elif system.is_bosons:
@@ -25,7 +27,7 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     else:
         yield "weights", weights(result, title)
         for pair in system.pairs:
-            painter = ChannelPainter(result, pair, f"{title}: the pair {pair.name}")
+            painter = ChannelPainter(result, pair, title.replace("\n", f": the pair {pair.name}\n"))
             for name, figure in painter.figures():
                 yield f"{pair.name}-{name}", figure
 
