@@ -267,9 +267,8 @@ def next_handle():
 
 handles = []
 for n in range(4):
-    points = tbsolve.scan(
-        "volkov", rtol=1e-3, scan_parameter="lmax", scan_values=[4, 0], groups=2, checkpoint=f"{n}.h5"
-    )
+    scan = {"scan_parameter": "lmax", "scan_values": [4, 0], "checkpoint": f"{n}.h5"}
+    points = tbsolve.scan("volkov", rtol=1e-3, groups=2, **scan)
     handles.append(next_handle())
 assert handles[1] == handles[3], handles
 assert not points[0].warnings and points[1].psi(1, 1, 0)
