@@ -1,5 +1,6 @@
 override VENV := $(or $(VENV),.venv)
 export VENV
+PYTEST = $(VENV)/bin/python -m pytest -q -n 2 --dist worksteal
 
 .PHONY: run test test-thorough setup lint bench
 
@@ -7,10 +8,10 @@ run: setup
 	$(VENV)/bin/tbsolve -options_file options/mt-v.opts
 
 test: setup
-	$(VENV)/bin/python -m pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not thorough"
 
 test-thorough: setup
-	THOROUGH=1 $(VENV)/bin/python -m pytest -q
+	$(PYTEST) -m thorough
 
 lint: setup
 	$(VENV)/bin/ruff check .

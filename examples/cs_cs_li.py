@@ -20,6 +20,7 @@ for state, known in enumerate((-0.08825143, -0.005357795, -0.00022837)):
         pair_Cs_Li_strengths=[CRITICAL * (1 + 1 / MASS_RATIO)],
         pair_Cs_Li_ranges=[1],
         lmax=0,
+        lmax_error="off",  # the model has a force in s waves only
         state=state,
     )
     print(f"state {state}: E3 = {result.E3:.8f}; known: {known}")

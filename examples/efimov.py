@@ -10,13 +10,16 @@ import numpy as np
 
 import tbsolve
 
+# The model has a force in s waves only.
+S_WAVES = {"lmax": 0, "lmax_error": "off"}
+
 
 def kappa(inverse_a, state):
     """√(-E3), or NaN where the state does not exist."""
     strength = 1 / (np.pi**2 * (1 - 2 * inverse_a))
     try:
         result = tbsolve.solve(
-            "yamaguchi", beta=1, lambda_=strength, hbar2m=1, lmax=0, state=state, rtol=1e-4
+            "yamaguchi", beta=1, lambda_=strength, hbar2m=1, **S_WAVES, state=state, rtol=1e-4
         )
     except tbsolve.NoBoundState:
         return np.nan

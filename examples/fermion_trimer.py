@@ -35,6 +35,7 @@ def binding(ratio):
             hbar2m=1,
             j="1-",
             lmax=0,
+            lmax_error="off",
             rtol=1e-4,
         )
     except tbsolve.NoBoundState:

@@ -7,9 +7,10 @@ from mpi4py import MPI
 
 import tbsolve
 
-result = tbsolve.solve("lm2m2", particles="he4,he4,he3", rtol=1e-5, observables="all")
+result = tbsolve.solve("lm2m2", particles="he4,he4,he3", rtol=1e-3, observables="all")
 if MPI.COMM_WORLD.rank == 0:
-    print(f"E3 = {1000 * result.E3:.3f} mK")
+    print(f"E3 = {1000 * result.E3:.2f} mK; published: about -14.3 mK")
     for name, pair in result.pairs.items():
         dimer = "no dimer" if pair["E2"] is None else f"dimer at {1000 * pair['E2']:.3f} mK"
         print(f"{name}: {dimer}, mean distance {result.coordinate['pairs'][name]['r_mean']:.1f} Å")
+assert abs(1000 * result.E3 + 14.3) < 0.1

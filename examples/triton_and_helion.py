@@ -14,4 +14,5 @@ for name, result, published in (("3H", triton, -7.621), ("3He", helion, -6.923))
         f"{name:3} E3 = {result.E3:.4f} MeV (published {published}), L = 2: {orbital['2']:.2f} %, "
         f"point radii: protons {radii['p']:.3f} fm, neutrons {radii['n']:.3f} fm"
     )
+    assert abs(result.E3 - published) < 1e-3
 print(f"3He is less bound by {helion.E3 - triton.E3:.4f} MeV")

@@ -16,3 +16,4 @@ plt.ylabel("missing from $E_3$ [MeV]")
 plt.legend(frameon=False)
 plt.savefig("triton-jmax.png", dpi=100)
 print(f"E3 = {results[-1].E3:.5f} MeV at jmax = 6 (published -7.621), {last.E3:.5f} MeV at 10")
+assert abs(results[-1].E3 + 7.621) < 1e-3

@@ -14,8 +14,8 @@ settings.load_profile("seeded")
 # Tests run side by side, one core each.
 os.environ["OMP_NUM_THREADS"] = "1"
 
-THOROUGH = bool(os.environ.get("THOROUGH"))
-"""`make test-thorough` runs the costly tests at full length."""
+TIMEOUT = 600
+"""Seconds. It only guards against hangs, so it leaves room for a slow and busy machine."""
 
 ROOT = Path(__file__).parent.parent
 ENVIRONMENT = {
@@ -33,6 +33,10 @@ ENVIRONMENT = {
 
 AS_USERS = dict.fromkeys(name for name in ENVIRONMENT if name.startswith(("OMP", "PRTE_")))
 """An `env` without the variables that this suite sets."""
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "thorough: run by `make test-thorough`, not by `make test`")
 
 
 class Run(NamedTuple):
@@ -70,7 +74,7 @@ class Shell:
         )
 
     @staticmethod
-    def finish(process, timeout=120):
+    def finish(process, timeout=TIMEOUT):
         try:
             out, err = process.communicate(timeout=timeout)
         except subprocess.TimeoutExpired:
@@ -78,7 +82,7 @@ class Shell:
             pytest.fail(f"{process.args} hangs")
         return Run(process.returncode, out, err)
 
-    def __call__(self, *arguments, timeout=120, **options):
+    def __call__(self, *arguments, timeout=TIMEOUT, **options):
         return self.finish(self.start(*arguments, **options), timeout)
 
     def python(self, code, **options):

@@ -1,9 +1,8 @@
 """Systems other than three identical bosons, as keywords of `tbsolve.solve`."""
 
 import pytest
-from conftest import THOROUGH
 
-thorough = pytest.mark.skipif(not THOROUGH, reason="only with THOROUGH=1")
+thorough = pytest.mark.thorough
 
 COARSE = {"lmax": 2, "np": 32, "nq": 20, "nx": 8}
 """Enough for identities that hold on any mesh."""

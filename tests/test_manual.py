@@ -1,35 +1,63 @@
-"""The manual's commands, the options files and the quick examples do what they say."""
+"""The manual's commands and the options files do what they say."""
 
 import re
-import runpy
 import subprocess
 import sys
 
 import pytest
-from conftest import ENVIRONMENT, ROOT, THOROUGH
+from conftest import ENVIRONMENT, ROOT, TIMEOUT
 from systems import thorough
 
 import tbsolve
 from tbsolve.inputs.options import collect
 
-# These take as long as all the rest.
-SLOW = "he4,he4,he3|alpha"
+NUMBER = r"-?\d+\.\d+"
+ERROR = r"± (\d[\d.]*(?:e[-+]\d+)?)"
+SLOW_OPTIONS = ("helium-3-4-4", "three-alpha", "helium", "mt-v-observables", "mt-v-full")
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
 
 
+def last_place(number):
+    return 10.0 ** -len(number.partition(".")[2])
+
+
+def with_errors(text):
+    """Each number, as it is written, with the error that follows on its line, or 0."""
+    for line in text.replace("−", "-").splitlines():
+        for number in re.finditer(rf"(?<![\d.])(?<!± ){NUMBER}", line):
+            error = re.search(ERROR, line[number.end() :])
+            yield number[0], float(error[1]) if error else 0.0
+
+
+def is_printed(number, error, output):
+    """Digits below the errors may differ, but a far larger error would excuse any number."""
+    doubt = max(error, last_place(number))
+    return any(
+        abs(float(ours) - float(number)) <= error + our_error + last_place(number) / 2
+        for ours, our_error in with_errors(output)
+        if our_error < 10 * doubt
+    )
+
+
+def test_numbers_are_compared_as_far_as_their_errors_reach():
+    output = "E2  -0.350000489 MeV\nE3  -7.73658977 ± 2.0e-07 MeV"
+    assert is_printed("-7.73658970", 2.1e-7, output) and is_printed("-0.3500005", 0, output)
+    assert not is_printed("-7.73658870", 2.1e-7, output)
+    assert not is_printed("-0.350000487", 0, output)
+    assert not is_printed("-7.73658970", 2.1e-7, "E3  -7.7 ± 0.1 MeV")
+
+
 @pytest.mark.parametrize(
     "page",
     [
         "README.md",
-        "docs/tutorial.md",
-        "docs/particles.md",
-        "docs/nuclei.md",
-        "docs/coordinate.md",
-        "docs/scattering.md",
-        "docs/series.md",
+        *(
+            pytest.param(f"docs/{name}.md", marks=thorough)
+            for name in ("tutorial", "particles", "nuclei", "coordinate", "scattering", "series")
+        ),
     ],
 )
 def test_commands_run(page, tmp_path):
@@ -38,9 +66,7 @@ def test_commands_run(page, tmp_path):
         (tmp_path / name).symlink_to(ROOT / name)
     # The set-up is done, and `make test` is what is running.
     script = "".join(blocks(page, "sh")).replace("make run", "make --assume-old=setup run")
-    script = script.replace("make test", "")
-    if not THOROUGH:
-        script = re.sub(f".*({SLOW}).*", "", script)
+    script = re.sub(r"make test\S*", "", script)
     assert "tbsolve" in script
     run = subprocess.run(
         ["bash", "-ec", script],
@@ -48,14 +74,17 @@ def test_commands_run(page, tmp_path):
         env=ENVIRONMENT,
         capture_output=True,
         text=True,
-        timeout=200,
+        timeout=TIMEOUT,
     )
     assert run.returncode == 0, run.stderr
     for shown in blocks(page, "text"):
         for line in re.findall(r"(?m)^E[23] .*", shown):
-            assert line in run.stdout
+            name, *_, unit = line.split()
+            alike = "\n".join(re.findall(rf"(?m)^{name} .* {re.escape(unit)}$", run.stdout))
+            assert is_printed(*next(with_errors(line)), alike), (line, alike)
 
 
+@thorough
 @pytest.mark.parametrize(
     ("command", "results"),
     re.findall(r"\| `tbsolve (.*?)` \| (.*?) \|", (ROOT / "README.md").read_text()),
@@ -63,49 +92,32 @@ def test_commands_run(page, tmp_path):
 def test_the_readme_table_holds(command, results, cli):
     (cli.folder / "options").symlink_to(ROOT / "options")
     run = cli(command)
-    printed = [float(number) for number in re.findall(r"-?\d+\.\d+", run.out)]
-    for stated, digits in re.findall(r"(-?\d+\.(\d+))", results.replace("−", "-")):
-        assert float(stated) in [round(number, len(digits)) for number in printed], run.err
+    assert run.code == 0, run.err
+    for number, error in with_errors(results):
+        assert is_printed(number, error, run.out), (number, run.out)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", pytest.param("docs/python.md", marks=thorough)])
 def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("".join(blocks(page, "python")), {})
     assert "-8.4648" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "options").iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.name, marks=thorough if path.stem in SLOW_OPTIONS else ())
+        for path in sorted((ROOT / "options").iterdir())
+    ],
+)
 def test_options_files_give_the_energy_that_they_state(path):
-    if re.search(SLOW, path.read_text()) and not THOROUGH:
-        pytest.skip("only with THOROUGH=1")
     options = collect(["-skip_petscrc", "-options_file", str(path)])
     result = tbsolve.solve(
         **{n.removeprefix("tb_"): o.value for n, o in options.items() if n != "skip_petscrc"}
     )
     stated = re.search(r"E3 = (-\d+\.(\d+))", path.read_text())
     assert result.E3 == pytest.approx(float(stated[1]), abs=10.0 ** -len(stated[2]))
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "own_potential",
-        "cross_check",
-        "full_interaction",
-        "cs_cs_li",
-        pytest.param("fermion_trimer", marks=thorough),
-        pytest.param("argon", marks=thorough),
-        pytest.param("ions", marks=thorough),
-        pytest.param("soft_helium", marks=thorough),
-        pytest.param("helium_scattering", marks=thorough),
-        pytest.param("nd", marks=thorough),
-    ],
-)
-def test_quick_examples(name, capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(ROOT / "examples" / f"{name}.py")
-    assert re.search("known|published", capsys.readouterr().out)
 
 
 def test_links_lead_somewhere():

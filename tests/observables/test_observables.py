@@ -4,7 +4,6 @@ from types import SimpleNamespace
 import mpmath
 import numpy as np
 import pytest
-from conftest import THOROUGH
 from systems import thorough
 
 import tbsolve
@@ -41,7 +40,7 @@ PUBLISHED_WEIGHTS = {
 
 @cache
 def precise(potential, lmax, formulation):
-    rtol = 1e-9 if THOROUGH or potential == "yama-23" else 1e-8
+    rtol = 1e-9 if potential == "yama-23" else 1e-8
     return tbsolve.solve(
         potential, lmax=lmax, formulation=formulation, rtol=rtol, observables="all"
     )

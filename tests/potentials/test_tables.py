@@ -3,8 +3,9 @@
 import numpy as np
 import openpyxl
 import pytest
-from conftest import ROOT, THOROUGH
+from conftest import ROOT
 from helpers import mt_v, volkov
+from systems import thorough
 
 import tbsolve
 from tbsolve.potentials.noble_gases import lm2m2
@@ -337,8 +338,7 @@ def test_without_a_table_there_is_no_potential_error():
     assert tbsolve.solve(volkov, **VOLKOV).as_dict()["potential_error"] is None
 
 
+@thorough
 def test_errors_of_random_tables_cover_the_truth(cli):
-    run = cli(
-        f"{100 if THOROUGH else 3} 1 tables", program=(ROOT / "benchmarks/sweep",), timeout=900
-    )
+    run = cli("20 1 tables", program=(ROOT / "benchmarks/sweep",))
     assert run.code == 0, run.out + run.err

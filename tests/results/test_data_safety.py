@@ -10,7 +10,7 @@ import sys
 
 import h5py
 import pytest
-from conftest import ENVIRONMENT, ROOT
+from conftest import ENVIRONMENT, ROOT, TIMEOUT
 
 import tbsolve
 from tbsolve.results.storage.atomic import check_writable, make_folder, write_atomically
@@ -31,7 +31,7 @@ def set_up(checkout, place, route):
     env = {"VENV": str(place), "PETSC": route, "PYTHON": sys.executable, "PIP_NO_INDEX": "1"}
     env |= {"PATH": f"{tools}:{os.environ['PATH']}", "HOME": str(checkout.parent)}
     script = ["bash", checkout / "scripts/setup.sh"]
-    return subprocess.run(script, env=env, capture_output=True, text=True, timeout=100)
+    return subprocess.run(script, env=env, capture_output=True, text=True, timeout=TIMEOUT)
 
 
 @pytest.mark.parametrize("route", ["auto", "distribution", "source"])
@@ -80,7 +80,8 @@ def test_scan_writes_once_into_a_log_and_a_named_pipe(tmp_path):
     (tmp_path / "job.log").write_text("earlier\n")
     os.mkfifo(tmp_path / "pipe")
     scan = f"{sys.executable} -m tbsolve scan {SMALL} -tb_scan_parameter scale -tb_scan_values 1,2"
-    script = f"timeout 90 cat pipe > piped & timeout 90 {scan} -tb_csv /dev/stdout -tb_json pipe"
+    limit = f"timeout {TIMEOUT}"
+    script = f"{limit} cat pipe > piped & {limit} {scan} -tb_csv /dev/stdout -tb_json pipe"
     subprocess.run(["sh", "-c", f"{script} >> job.log; wait"], cwd=tmp_path, env=ENVIRONMENT)
     log = (tmp_path / "job.log").read_text()
     assert log.startswith("earlier\n")

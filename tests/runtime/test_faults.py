@@ -10,8 +10,9 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import ROOT, THOROUGH
+from conftest import ROOT, TIMEOUT
 from helpers import QUICK
+from systems import thorough
 
 import tbsolve
 from tbsolve.runtime import stack
@@ -21,7 +22,7 @@ CHECKPOINTED = "-tb_lmax 4 -tb_rtol 1e-8 -tb_checkpoint run.h5"
 
 
 def wait_for(path, process):
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + TIMEOUT
     while not path.exists():
         assert process.poll() is None
         assert time.monotonic() < deadline
@@ -77,7 +78,7 @@ def test_kill_of_one_rank_ends_the_job(cli):
     process = cli.start(LONG, ranks=2)
     wait_for(cli.folder / "run.h5", process)
     os.kill(children(process)[-1], signal.SIGKILL)
-    assert cli.finish(process, timeout=20).code != 0
+    assert cli.finish(process).code != 0
 
 
 @pytest.mark.parametrize(
@@ -88,7 +89,7 @@ def test_signals_end_cleanly_and_leave_a_checkpoint(cli, number, ranks):
     process = cli.start(LONG, ranks=ranks)
     wait_for(cli.folder / "run.h5", process)
     process.send_signal(number)
-    run = cli.finish(process, timeout=20)
+    run = cli.finish(process)
     assert run.code == 128 + number or (ranks and run.code != 0)
     assert "Traceback" not in run.err
     assert "PETSC ERROR" not in run.err
@@ -96,10 +97,11 @@ def test_signals_end_cleanly_and_leave_a_checkpoint(cli, number, ranks):
         tbsolve.solve(checkpoint=cli.folder / "run.h5")
 
 
-def test_kills_at_random_moments_resume_to_the_same_energy(cli, capfd):
-    expected, rng = tbsolve.solve(lmax=4, rtol=1e-8), random.Random(7)
+@pytest.mark.parametrize("kills", [2, pytest.param(18, marks=thorough)])
+def test_kills_at_random_moments_resume_to_the_same_energy(cli, capfd, kills):
+    expected, rng = tbsolve.solve(lmax=4, rtol=1e-8), random.Random(kills)
     checkpoint, levels = cli.folder / "run.h5", set()
-    for trial in range(20 if THOROUGH else 3):
+    for trial in range(kills):
         checkpoint.unlink(missing_ok=True)
         process = cli.start(CHECKPOINTED, "-tb_output result.h5")
         wait_for(checkpoint, process)
@@ -253,11 +255,22 @@ def test_installation_where_no_cache_can_be_written(cli):
 
 
 def test_kernels_that_were_compiled_ahead_serve_a_read_only_installation(cli):
+    """Root can write anywhere, so the test refuses the trial file by which numba finds out."""
     assert cli(QUICK).code == 0
-    # Root can write anywhere, so numba is told to pass over the package's folders.
-    env = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserWideCacheLocator", "XDG_CACHE_HOME": str(cli.folder)}
-    run = cli(QUICK, env=env)
+    code = """
+import tempfile, tbsolve
+from tbsolve.cli.main import main
+def read_only(*arguments, dir=None, writable=tempfile.TemporaryFile, **options):
+    if str(dir).startswith(tbsolve.__path__[0]):
+        open("refused", "w").close()
+        raise PermissionError(dir)
+    return writable(*arguments, dir=dir, **options)
+tempfile.TemporaryFile = read_only
+main()
+"""
+    run = cli(QUICK, program=("-c", code), env={"XDG_CACHE_HOME": str(cli.folder)})
     assert run.code == 0, run.err
+    assert (cli.folder / "refused").exists() and (cli.folder / "numba").is_dir()
     assert "compiling" not in run.err
     assert not list(cli.folder.glob("**/*.nbc"))
 

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from conftest import ENVIRONMENT
+from conftest import ENVIRONMENT, TIMEOUT
 
 ADDRESSES = ("10.77.0.1", "10.77.0.2")
 OPTIONS = "-tb_potential mt-i-iii -tb_rtol 1e-4 -tb_json"
@@ -55,7 +55,7 @@ def test_a_job_across_two_hosts_gives_the_lone_result(hosts, cli):
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=TIMEOUT,
     )
     assert run.returncode == 0, run.stderr
     assert cli.read("far.json")["E3"] == pytest.approx(cli.json(OPTIONS, "x")["E3"], rel=1e-10)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import AS_USERS, ENVIRONMENT, ROOT, THOROUGH
+from conftest import AS_USERS, ENVIRONMENT, ROOT, TIMEOUT
 from helpers import QUICK
+from systems import thorough
 
 from tbsolve.runtime import cgroups, cores, launcher
 
@@ -25,7 +26,7 @@ SLURM |= {"SLURM_NODELIST": "localhost", "SLURM_NODEID": "0", "SLURM_STEP_TASKS_
 
 def numbers(cli, code, **options):
     (cli.folder / "script.py").write_text(PREAMBLE + code)
-    run = cli(program=("script.py",), timeout=40, **options)
+    run = cli(program=("script.py",), **options)
     assert run.code == 0, run.err
     return [float(word) for word in run.out.split()]
 
@@ -163,14 +164,15 @@ def test_limits_of_cgroups_and_their_parents(tmp_path, membership, files):
     assert cgroups.cpu_limit(tmp_path, tmp_path / "own") == 3
 
 
-def test_values_larger_than_one_message(cli):
+@pytest.mark.parametrize("lowered", [True, pytest.param(False, marks=thorough)])
+def test_values_larger_than_one_message(cli, lowered):
     """MPI's own limit takes 7 GB to reach, so the quick suite lowers tbsolve's."""
     code = f"""
 import numpy as np
 from mpi4py import MPI
 from tbsolve.runtime import parallel
 size = (1 << 31) + 8
-if not {THOROUGH}:
+if {lowered}:
     size = 3 * (parallel._MESSAGE_BYTES >> 20)
     parallel._MESSAGE_BYTES >>= 20
 team = parallel.Team(MPI.COMM_WORLD)
@@ -214,7 +216,7 @@ def environment_without_bindings(folder):
     env = ENVIRONMENT | {"PYTHONPATH": f"{ROOT}:{Path(np.__file__).parent.parent}"}
     command = [folder / "bin/python", "-m", "tbsolve", *QUICK.split()]
     return lambda: subprocess.run(
-        command, cwd=folder, env=env, capture_output=True, text=True, timeout=120
+        command, cwd=folder, env=env, capture_output=True, text=True, timeout=TIMEOUT
     )
 
 

@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 import pytest
-from conftest import THOROUGH
 from helpers import problem, volkov
 from systems import ABC, BOUND_BY_W, NNP, SOFT_HELIUM, as_options, atom, gaussian, thorough
 
@@ -93,10 +92,10 @@ def test_a_level_of_the_continuum_is_no_state(keywords, count):
         tbsolve.solve(**keywords)
 
 
-@thorough
 def test_a_state_that_is_too_wide_names_the_other_formulation():
+    """With more memory it ends the same way, but minutes later."""
     with pytest.raises(tbsolve.NotConverged, match=r"too wide .* -tb_formulation 2d"):
-        tbsolve.solve("lm2m2", state=1, formulation="coordinate")
+        tbsolve.solve("lm2m2", state=1, formulation="coordinate", memory=0.001)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +130,7 @@ def test_a_loose_eigensolver_does_not_pass_for_converged():
 def test_ranks_agree_and_resume_from_a_checkpoint(cli):
     options = as_options(ABC) + " -tb_formulation coordinate -tb_rtol 1e-5"
     alone = cli.json(options, "-tb_checkpoint run.h5")
-    for ranks in (2, 3)[: 1 + THOROUGH]:
+    for ranks in (2, 3):
         assert cli.json(options, ranks=ranks)["E3"] == pytest.approx(alone["E3"], rel=1e-10)
     run = cli(options, "-tb_checkpoint run.h5 -tb_json out.json", ranks=2)
     assert "resuming" in run.err

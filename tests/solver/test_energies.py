@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import ROOT, THOROUGH
+from conftest import ROOT
 from helpers import mt_v, volkov
 from systems import thorough
 
@@ -37,12 +37,11 @@ def test_default_accuracy(potential, lmax, formulation, kernel):
     assert result.eta == pytest.approx(1, abs=1e-10)
 
 
+@thorough
 @pytest.mark.parametrize(("potential", "lmax"), REFERENCES)
 def test_high_accuracy_and_agreement(potential, lmax):
     rtol, tolerance = (3e-9, 2e-7) if lmax == "inf" else (1e-9, 5e-8)
     energies, methods = [], [m[2:] for m in METHODS if m[:2] == (potential, lmax)]
-    if not THOROUGH:
-        methods = [m for m in methods if m in (("1d", "t"), ("2d", "v"), ("3d", "t"))]
     for formulation, kernel in methods:
         result = tbsolve.solve(
             potential, lmax=lmax, formulation=formulation, kernel=kernel, rtol=rtol

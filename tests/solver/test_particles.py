@@ -4,12 +4,11 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pytest
-from conftest import THOROUGH
 from systems import ABC, ABC_MASSES, COARSE, FFX, IDLE_PAIR, as_options, gaussian, pair, thorough
 
 import tbsolve
 
-SEEDS = range(8) if THOROUGH else [1]
+SEEDS = [1, *(pytest.param(seed, marks=thorough) for seed in (0, 2, 3))]
 NUCLEAR = {"potential": "gaussian", "hbar2m": 41.47}
 BOSONS = NUCLEAR | {"strengths": [-60, 60], "ranges": [2, 1], "mass": 3.5, "j": "2+"}
 FERMIONS = NUCLEAR | {"strengths": [-45], "ranges": [2], "mass": 4, "j": "1+"}

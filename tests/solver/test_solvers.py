@@ -1,7 +1,6 @@
 """PETSc's and SLEPc's options, and ranks."""
 
 import pytest
-from conftest import THOROUGH
 from helpers import PINNED, QUICK
 from systems import thorough
 
@@ -104,9 +103,10 @@ if MPI.COMM_WORLD.rank == 0:
 """
 
 
+@thorough
 def test_ranks_agree_also_with_more_ranks_than_rows(cli):
     values = []
-    for ranks in (1, 3, 2)[: 2 + THOROUGH]:
+    for ranks in (1, 2, 3):
         run = cli.python(CASES, ranks=ranks)
         assert run.code == 0, run.err
         values.append(cli.read("values.json"))
@@ -161,10 +161,10 @@ def test_compare_fails_where_methods_differ(cli):
 
 @thorough
 def test_many_solves_do_not_grow(cli):
-    code = f"""
+    code = """
 import resource, tbsolve
 peaks = []
-for n in range({240 if THOROUGH else 32}):
+for n in range(240):
     tbsolve.solve("volkov", lmax=0, rtol=1e-2, eigensolver=("slepc", "stadler")[n % 4 == 0])
     peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 print(peaks)

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from conftest import THOROUGH
+from systems import thorough
 
 import tbsolve
 
@@ -63,7 +63,7 @@ def test_a_long_tail_in_3d_is_faded_too():
     assert covered(tbsolve.solve("yukawa", formulation="3d", **terms), -1.06878, 5e-6)
 
 
-@pytest.mark.skipif(not THOROUGH, reason="half a minute")
+@thorough
 def test_the_radius_of_a_wide_state_is_refined():
     result = tbsolve.solve(
         lambda r: -2 / np.cosh(r) ** 2, hbar2m=1, state=1, rtol=1e-7, observables="all"

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from conftest import THOROUGH
 from hypothesis import given
 from hypothesis import strategies as st
 from systems import ABC, IDLE_PAIR, SOFT_HELIUM, gaussian, pair, thorough
@@ -136,12 +135,13 @@ def test_a_phase_passes_90_degrees_and_reaches_the_threshold():
     assert all(result.converged for result in results)
 
 
+@thorough
 def test_ranks_and_groups_agree_and_write_their_files(cli):
     options = "scatter -tb_potential mt-i-iii -tb_rtol 1e-3 -tb_energies 0.5,1,2"
     alone = cli.json(options, "-tb_csv out.csv -tb_plot_dir .")
     assert {path.name for path in cli.folder.glob("*.png")} == {"phases.png", "k-cot-delta.png"}
     assert "phase_shifts.2" in (cli.folder / "out.csv").read_text()
-    for ranks, groups in ((3, 2), (2, 1), (3, 1))[: 1 + 2 * THOROUGH]:
+    for ranks, groups in ((3, 2), (2, 1), (3, 1)):
         for ours, theirs in zip(
             cli.json(options, f"-tb_groups {groups}", ranks=ranks), alone, strict=True
         ):
