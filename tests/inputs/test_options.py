@@ -5,6 +5,7 @@ from conftest import ROOT
 from helpers import QUICK
 from hypothesis import given
 from hypothesis import strategies as st
+from systems import thorough
 
 from tbsolve import InputError
 from tbsolve.inputs.options import collect
@@ -139,14 +140,14 @@ def test_bad_settings(options, message):
     ("arguments", "message"),
     [
         ("-tb_lmx 4", "did you mean -tb_lmax"),
-        ("-lmax 4", "did you mean -tb_lmax"),
-        ("-td_lmax 4", "did you mean -tb_lmax"),
-        ("-tb_lmax 4 6", "stray word '6'"),
-        ("comapre", "did you mean compare"),
+        pytest.param("-lmax 4", "did you mean -tb_lmax", marks=thorough),
+        pytest.param("-td_lmax 4", "did you mean -tb_lmax", marks=thorough),
+        pytest.param("-tb_lmax 4 6", "stray word '6'", marks=thorough),
+        pytest.param("comapre", "did you mean compare", marks=thorough),
         ("-options_file bad.opts", "bad.opts, line 2: -tb_rtol 7"),
         ("-eps_type power", "krylovschur"),
         ("-tb_output missing/run.h5", "cannot write"),
-        ("-tb_json a -tb_output a", "same file"),
+        pytest.param("-tb_json a -tb_output a", "same file", marks=thorough),
     ],
 )
 def test_bad_input_on_two_ranks(cli, arguments, message):

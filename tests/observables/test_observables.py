@@ -40,9 +40,8 @@ PUBLISHED_WEIGHTS = {
 
 @cache
 def precise(potential, lmax, formulation):
-    rtol = 1e-9 if potential == "yama-23" else 1e-8
     return tbsolve.solve(
-        potential, lmax=lmax, formulation=formulation, rtol=rtol, observables="all"
+        potential, lmax=lmax, formulation=formulation, rtol=1e-9, observables="all"
     )
 
 
@@ -60,10 +59,12 @@ def test_energies_with_default_settings(potential, lmax):
 @pytest.mark.parametrize(
     "case",
     [
-        *(("yama-23", 12, f) for f in ("1d", "2d", "3d")),
+        ("yama-23", 12, "1d"),
+        ("yama-23", 12, "2d"),
+        pytest.param(("yama-23", 12, "3d"), marks=thorough),
         ("mt-v", 12, "2d"),
-        ("mt-v", 12, "3d"),
-        ("mt-v", "inf", "3d"),
+        pytest.param(("mt-v", 12, "3d"), marks=thorough),
+        pytest.param(("mt-v", "inf", "3d"), marks=thorough),
     ],
     ids=str,
 )
@@ -111,6 +112,7 @@ def test_residual_grows_on_a_coarse_mesh():
     assert coarse > 1e-4 > 1000 * fine
 
 
+@thorough
 def test_hard_core_observables():
     result = tbsolve.solve("lm2m2", lmax=4, rtol=1e-5, observables="all")
     assert result.momentum["residual"] < 1e-5 * -result.E3
@@ -215,6 +217,7 @@ def test_high_amplitudes_fall_smoothly_at_large_q():
     assert np.abs(np.diff(slopes)).max() < 0.5
 
 
+@thorough
 @pytest.mark.parametrize("l", [8, 12])
 def test_high_amplitudes_at_small_q_against_extended_precision(l):
     result = tbsolve.solve("yama-23")
@@ -244,6 +247,7 @@ def test_high_amplitudes_at_small_q_against_extended_precision(l):
     assert ours / (np.sqrt(2 * l + 1) * float(exact)) == pytest.approx(1, abs=1e-3)
 
 
+@thorough
 def test_the_direct_route_agrees_on_a_small_state():
     result = tbsolve.solve("volkov", lmax=0, rtol=1e-3, observables="all")
     bessel = result.coordinate

@@ -56,21 +56,19 @@ def poisoned(labels, V):
 @pytest.mark.parametrize(
     ("data", "options", "cause"),
     [
-        (lambda: matrix_bytes("reid", edit=one_sided_flip), "", "j = 1, parity +1) is not symm"),
-        (lambda: matrix_bytes(edit=poisoned), "", "j = 1, parity +1) has values that are not"),
-        (lambda: matrix_bytes()[:-100], "", "cut short in block"),
-        (lambda: matrix_bytes(order=">"), "", "byte order"),
-        (lambda: matrix_bytes(), "-tb_jmax 2", "it ends at j = 1"),
-        (lambda: b"0.1 -50\n0.2 -40\n0.3 -30\n", "", "header"),
-        (lambda: b"", "", ""),
+        (lambda: matrix_bytes("reid", edit=one_sided_flip), {}, "j = 1, parity +1) is not symm"),
+        (lambda: matrix_bytes(edit=poisoned), {}, "j = 1, parity +1) has values that are not"),
+        (lambda: matrix_bytes()[:-100], {}, "cut short in block"),
+        (lambda: matrix_bytes(order=">"), {}, "byte order"),
+        (lambda: matrix_bytes(), {"jmax": 2}, "it ends at j = 1"),
+        (lambda: b"0.1 -50\n0.2 -40\n0.3 -30\n", {}, "header"),
+        (lambda: b"", {}, ""),
     ],
 )
-def test_bad_files_are_refused_by_name(cli, data, options, cause):
-    (cli.folder / "force.bin").write_bytes(data())
-    run = cli("-tb_potential matrix -tb_potential_file force.bin", options)
-    assert run.code == 2
-    assert "force.bin" in run.error
-    assert cause in run.error
+def test_bad_files_are_refused_by_name(tmp_path, data, options, cause):
+    with pytest.raises(tbsolve.InputError, match=r"force\.bin") as refusal:
+        solved(tmp_path / "force.bin", data(), **options)
+    assert cause in str(refusal.value).replace(str(tmp_path), "")
 
 
 @given(st.lists(st.integers(-(2**31), 2**31 - 1) | st.integers(0, 70_000), min_size=3, max_size=3))

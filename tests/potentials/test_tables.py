@@ -321,6 +321,7 @@ def test_spreadsheet(tmp_path):
         read(tmp_path, saved[:1000])
 
 
+@thorough
 def test_a_stored_result_keeps_the_table_and_draws_it(written, tmp_path):
     result = solved(written(R, volkov(R)), output=tmp_path / "run.h5", **VOLKOV)
     loaded = tbsolve.load(tmp_path / "run.h5")

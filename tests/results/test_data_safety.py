@@ -11,6 +11,7 @@ import sys
 import h5py
 import pytest
 from conftest import ENVIRONMENT, ROOT, TIMEOUT
+from systems import thorough
 
 import tbsolve
 from tbsolve.results.storage.atomic import check_writable, make_folder, write_atomically
@@ -48,6 +49,7 @@ def test_setup_refuses_a_place_that_holds_other_files(tmp_path, route, place):
     assert "nothing was changed" in run.stderr
 
 
+@thorough
 def test_setup_clears_only_the_packages_of_an_environment(tmp_path):
     place = tmp_path / "env"
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", place], check=True)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from conftest import ROOT
 from helpers import QUICK
+from systems import thorough
 
 import tbsolve
 from tbsolve.results.plots import save_scan
@@ -77,11 +78,12 @@ def test_unreadable_results(tmp_path):
             tbsolve.load(path)
     path.write_bytes(good)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 99
     with pytest.raises(tbsolve.InputError, match="newer format"):
         tbsolve.load(path)
 
 
+@thorough
 def test_plot_draws_every_figure_with_awkward_units(cli):
     tbsolve.solve(
         "yama-23", lmax=2, rtol=1e-4, units=("MeV", r"$\oops{$"), output=cli.folder / "run.h5"
@@ -113,6 +115,7 @@ def test_scan_marks_missing_states_and_goes_on(cli):
     assert save_scan(points, r"$\oops{$", cli.folder / "scan.pdf").stat().st_size > 0
 
 
+@thorough
 def test_scan_over_states_and_over_an_option_that_is_not_given(cli):
     points = cli.json(
         "scan -tb_potential volkov -tb_lmax 0 -tb_scan_parameter state -tb_scan_values 1,0,2"
@@ -126,6 +129,7 @@ def test_scan_over_states_and_over_an_option_that_is_not_given(cli):
     assert point["E3"] == pytest.approx(-8.52095584, rel=1e-7)
 
 
+@thorough
 def test_scan_over_names(cli):
     scan = "scan -tb_potential yama-23 -tb_lmax 0 -tb_plot_dir . -tb_scan_parameter"
     points = cli.json(scan, "formulation -tb_scan_values 1d,3d,2d,1d")

@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 from matplotlib.figure import Figure
+from systems import thorough
 
 import tbsolve
 from tbsolve.runtime import console
@@ -14,6 +15,7 @@ def rows(result):
     return {row[0].text: row[1].text for row in ElementTree.fromstring(result._repr_html_())}
 
 
+@thorough
 def test_results_show_as_tables_and_give_their_figures():
     options = {"lmax": 0, "rtol": 1e-4, "units": "<MeV>,fm"}
     states, [phase] = (

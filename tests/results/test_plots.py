@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from systems import thorough
 
 import tbsolve
 from tbsolve.results.plots import save_figures
@@ -80,6 +81,7 @@ def test_identical_fermions_with_no_force_have_odd_waves_and_no_component(drawn)
     assert first.patches[0].get_width() == pytest.approx(largest)
 
 
+@thorough
 def test_three_bosons_keep_their_figures(drawn):
     _, figures = drawn(potential="yama-iv")
     assert list(figures) == [
@@ -94,6 +96,7 @@ def test_three_bosons_keep_their_figures(drawn):
     assert labels[:2] == [r"$l \leq 0$", r"$l \leq 2$"]
 
 
+@thorough
 def test_the_command_draws_particles_with_spin(cli, tmp_path):
     tbsolve.solve("yama-iv", particles="n,n,n", j="1/2-", scale=6, **QUICK).save(tmp_path / "n.h5")
     run = cli(f"plot {tmp_path}/n.h5 -tb_plot_dir {tmp_path} -tb_plot_format svg")

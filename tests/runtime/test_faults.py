@@ -83,7 +83,12 @@ def test_kill_of_one_rank_ends_the_job(cli):
 
 @pytest.mark.parametrize(
     ("number", "ranks"),
-    [(signal.SIGINT, 0), (signal.SIGTERM, 0), (signal.SIGINT, 2), (signal.SIGTERM, 2)],
+    [
+        (signal.SIGINT, 0),
+        (signal.SIGTERM, 0),
+        pytest.param(signal.SIGINT, 2, marks=thorough),
+        (signal.SIGTERM, 2),
+    ],
 )
 def test_signals_end_cleanly_and_leave_a_checkpoint(cli, number, ranks):
     process = cli.start(LONG, ranks=ranks)
@@ -232,6 +237,7 @@ def test_unsuitable_builds_are_named():
         stack.check_build("float64", has_mpi=False)
 
 
+@thorough
 def test_installation_where_no_cache_can_be_written(cli):
     """A file in the place of each folder stops root too, which permissions would not."""
     shutil.copytree(

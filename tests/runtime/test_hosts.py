@@ -7,6 +7,7 @@ import sys
 
 import pytest
 from conftest import ENVIRONMENT, TIMEOUT
+from systems import thorough
 
 ADDRESSES = ("10.77.0.1", "10.77.0.2")
 OPTIONS = "-tb_potential mt-i-iii -tb_rtol 1e-4 -tb_json"
@@ -38,6 +39,7 @@ def hosts():
             subprocess.run(["ip", "netns", "delete", name])
 
 
+@thorough
 def test_a_job_across_two_hosts_gives_the_lone_result(hosts, cli):
     if "Open MPI" not in subprocess.getoutput("ompi_info --version"):
         pytest.skip("the launch is written for Open MPI")

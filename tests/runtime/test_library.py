@@ -31,6 +31,7 @@ def numbers(cli, code, **options):
     return [float(word) for word in run.out.split()]
 
 
+@thorough
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_pool_after_a_solve(cli, method):
     code = f"""
@@ -71,6 +72,7 @@ if MPI.COMM_WORLD.rank == 0:
     assert numbers(cli, code, ranks=2) == [MT_V, MT_V]
 
 
+@thorough
 def test_threads_keep_their_options_and_mpiexec_starts_after_a_solve(cli):
     code = """
 from concurrent.futures import ThreadPoolExecutor
@@ -186,11 +188,13 @@ if team.rank == 0:
     assert numbers(cli, code, ranks=2) == [7, 8, 0, 3]
 
 
+@thorough
 def test_disabled_jit(cli):
     env = {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(cli.folder)}
     assert numbers(cli, "print(energy())", env=env) == [MT_V]
 
 
+@thorough
 def test_stale_and_damaged_kernels_are_compiled_again(cli):
     package = cli.folder / "tbsolve"
     shutil.copytree(ROOT / "tbsolve", package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -220,6 +224,7 @@ def environment_without_bindings(folder):
     )
 
 
+@thorough
 def test_bindings_of_the_distribution_are_found(tmp_path):
     import petsc4py
 

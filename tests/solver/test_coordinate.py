@@ -127,6 +127,7 @@ def test_a_loose_eigensolver_does_not_pass_for_converged():
         tbsolve.solve("argon", eps_tol=1.0)
 
 
+@thorough
 def test_ranks_agree_and_resume_from_a_checkpoint(cli):
     options = as_options(ABC) + " -tb_formulation coordinate -tb_rtol 1e-5"
     alone = cli.json(options, "-tb_checkpoint run.h5")
@@ -175,6 +176,7 @@ def test_observables_files_and_figures(tmp_path):
         result.Psi_at(1, 1, 3)
 
 
+@thorough
 def test_observables_agree_with_faddeev_for_three_different_particles(tmp_path):
     keywords = ABC | {"particles": "C,A,B", "observables": "all", "rtol": 1e-5}
     ours, theirs = (

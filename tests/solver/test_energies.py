@@ -102,6 +102,7 @@ def test_efimov_states(state, kappa):
     assert result.scattering_length is None
 
 
+@thorough
 @pytest.mark.parametrize(
     ("state", "millikelvin", "tolerance"), [(0, -126.40, 0.01), (1, -2.271, 0.002)]
 )
@@ -125,7 +126,9 @@ def test_helium_with_few_waves_and_the_other_potentials():
         ({"scale": 0}, "are 0 bound states"),
         ({"scale": 0.8, "state": 1}, "is 1 bound state"),
         ({"potential": "volkov", "state": 2}, "are 2 bound states"),
-        ({"potential": "volkov", "state": 3, "kernel": "v"}, "are 2 bound states"),
+        pytest.param(
+            {"potential": "volkov", "state": 3, "kernel": "v"}, "are 2 bound states", marks=thorough
+        ),
         ({"potential": "yama-23", "scale": -1}, "are 0 bound states"),
         ({"scale": 0.5, "np": 40, "nq": 30}, "are 0 bound states"),
     ],
@@ -135,6 +138,7 @@ def test_missing_states_are_counted(options, count):
         tbsolve.solve(lmax=2, **options)
 
 
+@thorough
 def test_pile_of_hard_core_eigenvalues_is_no_state():
     with pytest.raises(tbsolve.NoBoundState, match="are 0 bound states"):
         tbsolve.solve("lm2m2", scale=0.7, lmax=0, rtol=1e-4)
@@ -151,6 +155,7 @@ def test_any_guess_gives_the_same_state(guess):
     assert result.E3 == pytest.approx(REFERENCES["mt-v", 0], rel=1e-7)
 
 
+@thorough
 def test_users_separable_and_nonlocal_potentials(tmp_path):
     def g(l, p):
         return p**l / (p**2 + 1.15**2) ** (l + 1)
@@ -175,6 +180,7 @@ def test_low_pinned_cutoff_is_in_the_estimate():
     assert tbsolve.solve(lmax=0, pmax=3000).mesh["pmax"] == 3000
 
 
+@thorough
 def test_random_problems_lie_within_their_estimates(cli):
     run = cli("6 5 smooth", program=(ROOT / "benchmarks/sweep",))
     assert run.code == 0, run.out + run.err

@@ -100,14 +100,21 @@ def test_spin_that_no_force_sees_changes_no_energy(names, spins, J, spinless_J):
     )
 
 
-@pytest.mark.parametrize("keywords", [FFX, pytest.param(ABC, marks=thorough)], ids=["FFX", "ABC"])
-def test_ranks_agree(cli, keywords):
+@pytest.mark.parametrize(
+    ("keywords", "ranks"),
+    [
+        pytest.param(FFX, 2, id="FFX-2"),
+        pytest.param(FFX, 3, id="FFX-3", marks=thorough),
+        pytest.param(ABC, 3, id="ABC-3", marks=thorough),
+    ],
+)
+def test_ranks_agree(cli, keywords, ranks):
     keywords = keywords | COARSE | {"rtol": 1e-12}
     alone = tbsolve.solve(**keywords).E3
-    for ranks in (2, 3):
-        assert cli.json(as_options(keywords), ranks=ranks)["E3"] == pytest.approx(alone, rel=1e-10)
+    assert cli.json(as_options(keywords), ranks=ranks)["E3"] == pytest.approx(alone, rel=1e-10)
 
 
+@thorough
 def test_formulations_and_kernels_agree_for_separable_forces():
     keywords = ABC_MASSES | {"lmax": 1, "rtol": 1e-5}
     for name, beta, strength in (("A_B", 1.2, 0.2), ("A_C", 1.5, 0.3), ("B_C", 1.0, 0.06)):
@@ -178,7 +185,9 @@ def test_a_well_with_one_level_holds_two_bosons_but_not_two_fermions():
         tbsolve.solve(**IDLE_PAIR, lmax=1, rtol=1e-5, particle_A_statistics="fermion")
 
 
+@thorough
 def test_ranks_agree_where_a_label_has_no_partner(cli):
     """Reid's nn pair has only L = 0, so it gives nothing to five of the np pair's labels."""
-    options = "-tb_potential reid -tb_np 40 -tb_nq 20 -tb_nx 6"
-    assert cli.json(options, ranks=2)["E3"] == pytest.approx(cli.json(options)["E3"], rel=1e-10)
+    keywords = {"potential": "reid", "np": 40, "nq": 20, "nx": 6}
+    alone = tbsolve.solve(**keywords).E3
+    assert cli.json(as_options(keywords), ranks=2)["E3"] == pytest.approx(alone, rel=1e-10)

@@ -113,6 +113,7 @@ def test_ranks_agree_also_with_more_ranks_than_rows(cli):
     assert all(value == pytest.approx(values[0], rel=1e-10) for value in values[1:])
 
 
+@thorough
 def test_threads_and_tables_on_the_fly_change_nothing(capfd):
     options = {"lmax": 2, "np": 40, "nq": 200, "nx": 24}
     plain = tbsolve.solve(**options, threads=1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from systems import ABC, BOUND_BY_W, COARSE, SOFT_HELIUM, as_options
+from systems import ABC, BOUND_BY_W, COARSE, SOFT_HELIUM, as_options, thorough
 
 import tbsolve
 
@@ -11,7 +11,9 @@ import tbsolve
     ("keywords", "energies"),
     [
         (SOFT_HELIUM, [-0.12642061, -0.002288045]),
-        (BOUND_BY_W | {"rtol": 1e-5, "lmax": 8}, [-5.7422123, -1.4676320]),
+        pytest.param(
+            BOUND_BY_W | {"rtol": 1e-5, "lmax": 8}, [-5.7422123, -1.4676320], marks=thorough
+        ),
     ],
 )
 def test_known_states_and_no_ghost_between_them(keywords, energies):
@@ -19,6 +21,7 @@ def test_known_states_and_no_ghost_between_them(keywords, energies):
         assert abs(result.E3 - E3) <= result.error_estimate + 2 * result.lmax_error + 2e-7 * -E3
 
 
+@thorough
 @pytest.mark.parametrize(
     "W",
     [
@@ -39,12 +42,14 @@ def test_formulations_agree_on_any_shape_and_masses(W):
     )
 
 
+@thorough
 def test_kernels_and_ranks_agree(cli):
-    options = as_options(SOFT_HELIUM | COARSE)
-    t, v = cli.json(options), cli.json(options, "-tb_kernel v", ranks=3)
-    assert t["E3"] == pytest.approx(v["E3"], rel=1e-10)
+    t = tbsolve.solve(**SOFT_HELIUM, **COARSE)
+    v = cli.json(as_options(SOFT_HELIUM | COARSE), "-tb_kernel v", ranks=3)
+    assert t.E3 == pytest.approx(v["E3"], rel=1e-10)
 
 
+@thorough
 @pytest.mark.parametrize(
     ("options", "space"), [({"lmax": 4}, "momentum"), ({"formulation": "coordinate"}, "coordinate")]
 )
@@ -72,16 +77,22 @@ def test_w_alone_has_the_level_of_its_radial_equation():
     assert result.E2 is None
 
 
-def test_a_function_of_three_distances_follows_the_order_of_the_particles(cli):
-    (cli.folder / "W.py").write_text(
+def test_a_function_of_three_distances_follows_the_order_of_the_particles(tmp_path):
+    (tmp_path / "W.py").write_text(
         "import numpy as np\n"
         "def ABC(a, b, c): return -9 * np.exp(-a * a - b * b / 4 - c * c / 9)\n"
         "def CAB(c, a, b): return ABC(a, b, c)\n"
     )
-    options = as_options(ABC) + " -tb_rtol 1e-3 -tb_three_body python -tb_three_body_function"
-    first, second = cli.json(options, "W.py:ABC"), cli.json(options, "W.py:CAB -tb_particles C,A,B")
-    assert first["E3"] == pytest.approx(second["E3"], rel=1e-9)
-    assert first["E3"] < -15.2
+    keywords = ABC | {"rtol": 1e-3, "three_body": "python"}
+    first, second = (
+        tbsolve.solve(
+            **keywords | {"particles": ",".join(name)},
+            three_body_function=f"{tmp_path}/W.py:{name}",
+        )
+        for name in ("ABC", "CAB")
+    )
+    assert first.E3 == pytest.approx(second.E3, rel=1e-9)
+    assert first.E3 < -15.2
 
 
 @pytest.mark.parametrize(

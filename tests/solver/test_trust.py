@@ -26,6 +26,7 @@ def test_the_core_is_felt_at_low_lmax():
     assert covered(tbsolve.solve("lm2m2", lmax=0), -0.08879868, 5e-9)
 
 
+@thorough
 def test_a_hard_core_gives_the_same_energy_in_any_unit_of_length():
     first, second = (
         tbsolve.solve(lambda r, s=s: morse_neon(r * s), hbar2m=1.6708 / s**2, lmax=0, rtol=3e-6)
@@ -106,6 +107,7 @@ def test_lmax_error_is_close_to_what_all_waves_change(name, lmax, all_waves):
     assert 0.5 < result.lmax_error / abs(result.E3 - all_waves) < 1.5
 
 
+@thorough
 def test_missing_waves_of_a_hard_core_get_a_warning(capfd):
     result = tbsolve.solve(morse_neon, hbar2m=1.6708, rtol=1e-3)
     assert result.lmax_error == pytest.approx(result.E3 + 50.23529776, rel=0.2)

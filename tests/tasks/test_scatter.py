@@ -94,6 +94,7 @@ def test_the_cross_section_at_rest_weighs_the_lengths_by_their_spin():
     assert abs(found.cross_section - known) < found.error_estimate < 1e-3 * known
 
 
+@thorough
 def test_the_length_diverges_where_a_trimer_appears():
     keywords = {"potential": "yamaguchi", "beta": 1, "lambda_": 0.11, "hbar2m": 1, "lmax": 0}
     tuned = tbsolve.tune(

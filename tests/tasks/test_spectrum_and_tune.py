@@ -1,7 +1,7 @@
 """The commands spectrum and tune."""
 
 import pytest
-from systems import ABC, SOFT_HELIUM, atom
+from systems import ABC, SOFT_HELIUM, atom, thorough
 
 import tbsolve
 
@@ -41,8 +41,8 @@ def test_tune_finds_unitarity(start):
         ({"potential": "volkov", "lmax": 0}, "scale", 1.5, 1),
         ({"potential": "volkov", "lmax": 0, "state": 1}, "scale", 0.6, 1),
         (SOFT_HELIUM | {"lmax": 0}, "three_body_strength", None, 18.314),
-        (ABC | {"lmax": 0}, "particle_B_mass", None, 2),
-        ({"potential": "argon"}, "hbar2m", 1.5, 1.2138599),
+        pytest.param(ABC | {"lmax": 0}, "particle_B_mass", None, 2, marks=thorough),
+        pytest.param({"potential": "argon"}, "hbar2m", 1.5, 1.2138599, marks=thorough),
     ],
 )
 def test_tune_recovers_a_value_from_the_energy_that_it_gave(keywords, name, start, true):
@@ -77,6 +77,7 @@ def test_tune_on_ranks_stores_its_value(cli):
     assert tbsolve.load(cli.folder / "run.h5").E3 == pytest.approx(-8.48, rel=2e-7)
 
 
+@thorough
 def test_a_target_out_of_reach_gives_the_range():
     with pytest.raises(
         tbsolve.NoBoundState, match=r"no value of three_body_range from \S+ to \S+ gives"
@@ -111,6 +112,7 @@ def test_tune_refuses(parameter, target, words):
         tbsolve.tune(tune_parameter=parameter, tune_target=target)
 
 
+@thorough
 def test_both_formulations_count_a_degenerate_level_once():
     keywords = {"potential": "volkov", "scale": 6, "particles": "A,B,C", "states": 3, "rtol": 1e-3}
     waves, triangles = (
