@@ -39,6 +39,14 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "thorough: run by `make test-thorough`, not by `make test`")
 
 
+def _keep_to_the_workers_core():
+    """Ranks wait for each other at every step, and crawl if one shares a core with another test."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if worker and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
+
+
 class Run(NamedTuple):
     code: int
     out: str
@@ -62,6 +70,8 @@ class Shell:
     def start(self, *arguments, ranks=0, env=None, program=("-m", "tbsolve"), **popen):
         words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
         launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
+        if ranks:
+            popen.setdefault("preexec_fn", _keep_to_the_workers_core)
         return subprocess.Popen(
             [*launcher, sys.executable, *program, *words],
             cwd=self.folder,

@@ -125,7 +125,8 @@ team = Team(MPI.COMM_SELF)
 if MPI.COMM_WORLD.rank == 0:
     print(team.ranks_on_node, team.threads)
 """
-    ranks, threads = numbers(cli, code, ranks=2, env={"OMP_NUM_THREADS": None})
+    on_all_cores = {"env": {"OMP_NUM_THREADS": None}, "preexec_fn": None}
+    ranks, threads = numbers(cli, code, ranks=2, **on_all_cores)
     assert ranks == 2
     assert threads <= max(1, len(os.sched_getaffinity(0)) // 2)
 
