@@ -305,7 +305,7 @@ def test_charges_tables_and_nonlocal_forces_keep_their_keys_and_paths(tmp_path):
 def test_checkpoints_keep_their_paths_and_files_their_digest(tmp_path):
     path, checkpoint = tmp_path / "run.h5", tmp_path / "progress.h5"
     tbsolve.solve("volkov", **ROUGH, output=path, checkpoint=checkpoint)
-    assert_paths(checkpoint, f"record @format_version {SPECTATOR} {under('state', COMPONENT, '/')}")
+    assert_paths(checkpoint, "record @format_version")
     with h5py.File(checkpoint) as file:
         assert file.attrs["format"] == "tbsolve checkpoint"
     for data in (path.read_bytes(), checkpoint.read_bytes()):

@@ -140,7 +140,7 @@ class Settings:
     )
     hbar2m: float | None = _option(positive, "X", "hbar^2/m; a family requires it")
     units: tuple[str, str] | None = _option(
-        several(values.text, 2), "E,L", "labels of the units; the preset's, else MeV,fm"
+        several(values.text, 2), "E,L", "converts a preset; by default the preset's, else MeV,fm"
     )
     scale: float = _option(number, "X", "multiplies the potential", 1.0)
     coulomb: str | float | None = _option(

@@ -15,6 +15,8 @@ _NOTABLE_NORM_ERROR = 1e-3
 
 
 def on_problem(problem: Problem, console: Console) -> None:
+    for caution in problem.cautions:
+        console.warn(caution)
     if problem.reason:
         console.remark(f"using -tb_formulation coordinate, for states with L = 0: {problem.reason}")
     if problem.self_bound and problem.settings.kernel == "v":

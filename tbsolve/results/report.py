@@ -5,9 +5,11 @@ from functools import partial
 from math import ceil, floor, isclose, log10
 from typing import Any
 
+from tbsolve.potentials.units import hbar2_over_u, unknown
 from tbsolve.results.record import Summary
 from tbsolve.results.result import Result
 from tbsolve.system.particles import Particle, System, half_integer
+from tbsolve.system.species import SPECIES
 
 BoundState = Result | Summary
 
@@ -61,7 +63,7 @@ def summary(result: BoundState) -> str:
     seconds = sum(result.timings[phase] for phase in ("setup", "solve", "observables"))
     E2 = held(result.E2, (result.two_body_errors or {}).get("E2"), 9)
     rows = {
-        "system": [in_words(system, result.hbar2m)],
+        "system": [in_words(system, result)],
         "potential": [
             f"{result.potential}{'' if scale == 1 else f' × {scale}'}, "
             f"ħ²/m = {result.hbar2m:.10g} {energy} {length}², {cut_in_words(result)}"
@@ -97,7 +99,7 @@ def spectrum_heading(result: BoundState) -> str:
     dimer = "no bound dimer" if result.E2 is None else f"E2 = {E2} {unit}"
     threshold = "".join(f", threshold {line}" for line in _threshold(result))
     return (
-        f"{in_words(result.system, result.hbar2m)}\n{result.potential}, {result.formulation}, "
+        f"{in_words(result.system, result)}\n{result.potential}, {result.formulation}, "
         f"{cut_in_words(result)}; {dimer}{threshold}\n\nstate  E3 [{unit}]"
     )
 
@@ -152,11 +154,17 @@ def cut_in_words(result: BoundState) -> str:
     return ", ".join(f"{name} = {limit}" for name, limit in limits.items() if limit is not None)
 
 
-def in_words(system: System, hbar2m: float) -> str:
+def in_words(system: System, result: BoundState) -> str:
     """As in: two identical fermions F (mass 10) and X (mass 1); J = 1-"""
 
     def described(particle: Particle, count: int) -> str:
-        mass = f"mass {hbar2m / particle.hbar2m:.7g}" if particle.hbar2m else "infinite mass"
+        units = (result.units["energy"], result.units["length"])
+        if not particle.hbar2m:
+            mass = "infinite mass"
+        elif particle.name.lower() in SPECIES and not unknown(units):
+            mass = f"mass {hbar2_over_u(units) / particle.hbar2m:.7g} u"
+        else:
+            mass = f"mass {result.hbar2m / particle.hbar2m:.7g}"
         facts = [mass] * (mass != "mass 1" or len(system.pairs) > 1)
         facts += [f"spin {half_integer(particle.spin)}"] * bool(particle.spin)
         facts += [f"charge {particle.charge:g}"] * bool(particle.charge)

@@ -7,7 +7,7 @@ from tbsolve.formulations.solution import Solution
 from tbsolve.observables.potential_error import matrix_error, potential_error
 from tbsolve.problem.problem import Problem
 from tbsolve.results import facts
-from tbsolve.results.result import Result
+from tbsolve.results.result import Result, threshold_of
 from tbsolve.run.job import Attempt, Job
 from tbsolve.solver.assembly import Assembler
 from tbsolve.solver.cost import advise
@@ -101,7 +101,7 @@ def _rank(job: Job, problem: Problem) -> int:
     """
     if not _move_independently(problem):
         return problem.settings.state
-    ranks = vars(job).setdefault("ranks_of_levels", [0])
+    ranks = job.ranks_of_levels
     while len(ranks) <= problem.settings.state:
         free = replace(problem.settings, np=None, nq=None, nx=None, pmax=None, qmax=None)
         settings = replace(free, state=len(ranks) - 1, rtol=_RTOL_OF_LOWER_LEVELS)
@@ -119,7 +119,7 @@ def _rank(job: Job, problem: Problem) -> int:
 def _ladder(job: Job, search: Search, neighbour: Result | None) -> Ladder:
     progress = search.start()
     if neighbour and isinstance(neighbour.solution, Solution):
-        distance = ((neighbour.E2 or 0) - neighbour.E3) / job.problem.system.energy_unit
+        distance = (threshold_of(neighbour) - neighbour.E3) / job.problem.system.energy_unit
         progress = search.start(neighbour.solution.state, distance)
         if neighbour.state != search.problem.settings.state:
             progress = search.start_above(neighbour.solution.state)

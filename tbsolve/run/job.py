@@ -42,6 +42,8 @@ class Job:
         self.checkpoint = Resumption(team, console)
         self.question: dict[str, Any] = {}
         """Under which the checkpoint keeps the progress of the solve that is under way."""
+        self.ranks_of_levels = [0]
+        """Of the levels so far, how many distinct eigenvalues lie above each one's."""
         remarks.on_problem(problem, console)
         with logged("Dimer"), team.lending_threads():
             self.dimers = team.on_root(lambda: Dimers.of(problem))

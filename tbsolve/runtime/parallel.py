@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from tbsolve.errors import TbsolveError
 from tbsolve.runtime import cores, launcher
@@ -31,7 +32,8 @@ def split(count: int, parts: int) -> list[slice]:
 
 @cache
 def _pool(workers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers, _THREAD_NAME)
+    # An OpenMP build of BLAS keeps its limit for each thread apart.
+    return ThreadPoolExecutor(workers, _THREAD_NAME, threadpool_limits, (1, "openmp"))
 
 
 # A forked child has none of the threads, and would wait for them for ever.

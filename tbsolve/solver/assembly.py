@@ -3,7 +3,7 @@
 from math import prod
 from time import perf_counter
 
-from tbsolve.errors import NotConverged
+from tbsolve.errors import OutOfMemory
 from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.operators import Operators
@@ -55,7 +55,7 @@ class Assembler:
         self.memory = bytes_allowed(self.problem.settings.memory, team)
         self._has_warned = False
 
-    def check_memory(self, mesh: Mesh, error: type[Exception] = NotConverged) -> bool:
+    def check_memory(self, mesh: Mesh, error: type[Exception] = OutOfMemory) -> bool:
         """Whether there is room to store the tables too."""
         needed, tables = bytes_per_rank(self.plan, mesh, self.team.size, self.team.threads)
         if needed > self.memory:

@@ -110,7 +110,7 @@ class Slepc:
         with destroying(eps, vec):
             eps.setOperators(shell.mat)
             eps.setMonitor(note_ritz_values)
-            with blaming_options("-eps_"):
+            with blaming_options("-eps_", shell.comm):
                 basis = int(min(max(min(self.basis, shell.room), 2 * count + 6), shell.sizes[1]))
                 _configure(eps, count, basis, tolerance)
                 eps.setInitialSpace([vec])

@@ -37,6 +37,7 @@ _STALL_MARGIN = 100
 # those that a hard core piles up it converges slowly.
 _COUNTING, _HARD_CORE_COUNTING = DEGENERATE / 10, 1e-6
 _MOST_COUNTS = 5
+_ADVICE = "; -snes_monitor shows its steps. Drop any -snes_ and -eps_ options, or loosen -tb_rtol"
 # The eigenvalues of the coarsest mesh are off by this much.
 _COARSEST_ERROR = 5e-3
 
@@ -244,4 +245,4 @@ class RootFinder:
 
         failure = scalar_root(team, evaluate, rtol)
         if failure and abs(self.last.eta - 1) > _STALL_MARGIN * rtol * eta_per_residual:
-            raise NotConverged(f"the root finder stopped with {failure}")
+            raise NotConverged(f"the root finder stopped with {failure}{_ADVICE}")

@@ -51,7 +51,7 @@ def scalar_root(
         snes.getKSP().setType("preonly")
         snes.getKSP().getPC().setType("jacobi")
         snes.setTolerances(atol=atol, rtol=0, stol=0, max_it=_MOST_STEPS)
-        with blaming_options("-snes_"):
+        with blaming_options("-snes_", team.comm):
             snes.setFromOptions()
         unknown.set(0)
         guard.run(snes.solve, None, unknown)

@@ -12,7 +12,6 @@ from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.state import State
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
-from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
 from tbsolve.solver.assembly import Assembler
 from tbsolve.solver.branch import Isolation, Shortfall
@@ -89,7 +88,7 @@ def lmax_shift(narrow: Search, state: State, distance: float, isolation: Isolati
             dimers = assembler.plan.dimers
             if len(wider.bases()) > len(state.chi):  # a pair that the cut had left without a wave
                 dimers = Dimers.of(wider)
-        quiet = Console(team.rank, quiet_seconds=math.inf)
+        quiet = assembler.console.without_progress()
         search = Search(Assembler(Plan(wider, dimers), team, quiet, assembler.tally), narrow.rank)
         # A shallow state may be missing on the coarsest mesh.
         shifts = (_shift(search, level, distance, state, isolation) for level in (first, first + 2))

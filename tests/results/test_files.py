@@ -11,7 +11,8 @@ from helpers import QUICK
 from systems import thorough
 
 import tbsolve
-from tbsolve.results.plots import save_scan
+from tbsolve.results.plots.canvas import save
+from tbsolve.results.plots.scan import scan_figure
 
 STORED = ROOT / "tests" / "data"
 
@@ -45,7 +46,7 @@ def test_file_from_two_ranks_opens_without_petsc_or_mpi(cli):
     assert float(run.out) == pytest.approx(summary["momentum"]["V"], rel=1e-11)
     with h5py.File(cli.folder / "run.h5") as file:
         p, q, psi = (file[f"state/{name}"][()] for name in ("p", "q", "psi"))
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
     stored = tbsolve.load(cli.folder / "run.h5")
     np.testing.assert_allclose(stored.psi_l(2, p, q[:, None]), psi[:, 1], atol=1e-12)
 
@@ -112,7 +113,7 @@ def test_scan_marks_missing_states_and_goes_on(cli):
     assert [float(row["scan_value"]) for row in rows] == [-90, -20, 5, -83.34]
     assert rows[0]["units.energy"] == "'=1+1"
     assert (cli.folder / "scan.png").read_bytes().startswith(b"\x89PNG")
-    assert save_scan(points, r"$\oops{$", cli.folder / "scan.pdf").stat().st_size > 0
+    assert save(scan_figure(points, r"$\oops{$"), cli.folder / "scan.pdf").stat().st_size > 0
 
 
 @thorough

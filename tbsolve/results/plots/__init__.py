@@ -1,6 +1,5 @@
 """Figures of a result and of a scan. Nothing here touches matplotlib's global state."""
 
-from tbsolve.results.plots.scan import save_scan
 from tbsolve.results.plots.state import save_figures
 
-__all__ = ["save_figures", "save_scan"]
+__all__ = ["save_figures"]

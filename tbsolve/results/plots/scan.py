@@ -1,19 +1,14 @@
 """The energies of a scan against its parameter."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from tbsolve.numerics.arrays import Array
-from tbsolve.results.plots.canvas import literal, new_figure, save, title_of
+from tbsolve.results.plots.canvas import literal, new_figure, title_of
 from tbsolve.results.record import Summary
 from tbsolve.results.result import threshold_of
-
-
-def save_scan(records: list[dict[str, Any]], energy_unit: str, path: Path) -> Path:
-    return save(scan_figure(records, energy_unit), path)
 
 
 def _title(points: list[Summary]) -> str:

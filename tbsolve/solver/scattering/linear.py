@@ -2,9 +2,9 @@
 
 from petsc4py import PETSc
 
-from tbsolve.errors import InputError, NotConverged
+from tbsolve.errors import NotConverged
 from tbsolve.numerics.arrays import Array
-from tbsolve.solver.petsc import blaming_options, destroying, reason_in_words
+from tbsolve.solver.petsc import blaming_method, blaming_options, destroying, reason_in_words
 from tbsolve.solver.shell import Shell
 
 # A restart would lose the small eigenvalues of a hard core or a resonance, and stall.
@@ -14,7 +14,7 @@ _RESTART, _MOST_STEPS = 400, 2000
 def solved(shell: Shell, source: Array, start: Array | None, rtol: float) -> Array:
     ksp, b, x = PETSc.KSP().create(shell.comm), shell.vec(source), shell.vec(start)
     with destroying(ksp, b, x):
-        with blaming_options("-ksp_"):
+        with blaming_options("-ksp_", shell.comm):
             ksp.setOperators(shell.mat)
             ksp.setType("gmres")
             ksp.setGMRESRestart(int(min(_RESTART, shell.room)))
@@ -23,12 +23,8 @@ def solved(shell: Shell, source: Array, start: Array | None, rtol: float) -> Arr
             ksp.setInitialGuessNonzero(start is not None)
             ksp.setFromOptions()
             ksp.setUp()
-        try:
+        with blaming_method("-ksp_", ksp, shell.comm):
             shell.guard.run(ksp.solve, b, x)
-        except PETSc.Error:
-            raise InputError(
-                f"-ksp_type {ksp.getType()} needs more than a shell matrix has; use gmres"
-            ) from None
         if (reason := ksp.getConvergedReason()) < 0:
             raise NotConverged(
                 f"the linear solver stopped with {reason_in_words(PETSc.KSP, reason)}; see "

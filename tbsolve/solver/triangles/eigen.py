@@ -9,7 +9,7 @@ from slepc4py import SLEPc
 
 from tbsolve.errors import InputError, NotConverged
 from tbsolve.numerics.arrays import Array
-from tbsolve.solver.petsc import blaming_options, destroying, given
+from tbsolve.solver.petsc import blaming_method, blaming_options, destroying, given
 from tbsolve.solver.shell import Shell
 
 # Those that find the smallest eigenvalues of a symmetric matrix that has only MatMult.
@@ -95,16 +95,14 @@ def lowest(
     eps, vecs = SLEPc.EPS().create(shell.comm), [shell.vec(start) for start in starts]
     with destroying(eps, *vecs):
         eps.setOperators(shell.mat)
-        with blaming_options("-eps_"):
+        with blaming_options("-eps_", shell.comm):
             _configure(eps, diagonal, count, len(starts), residual, depth)
             if eps.getType() not in _PRECONDITIONED:  # these take a single vector
                 vecs[0].array_w[:] = np.sum(starts, axis=0)
             eps.setInitialSpace(vecs)
             eps.setUp()
-        try:
+        with blaming_method("-eps_", eps, shell.comm):
             shell.guard.run(eps.solve)
-        except PETSc.Error:
-            raise NotConverged(f"-eps_type {eps.getType()} broke down; try another") from None
         if eps.getConverged() < count:
             raise NotConverged(f"SLEPc found {eps.getConverged()} of {count} levels")
         vectors = []

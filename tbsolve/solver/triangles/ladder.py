@@ -99,8 +99,8 @@ class Ladder:
         except NotConverged as error:
             wide = self._is_wide or self.progress.box
             failure = str(error) + f"; {_ADVICE}" * bool(wide and str(error) != _ADVICE)
-            if self.settings.np:
-                raise NotConverged(failure) from None
+            if self.settings.np or not self.progress.found:
+                raise type(error)(failure) from None
             self.doubt = None if self._complete() else failure
         bound, outcomes = self._bound(), []
         for n in takewhile(self._is_clear, range(len(bound))):

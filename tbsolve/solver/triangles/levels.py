@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbsolve.errors import NotConverged
+from tbsolve.errors import NotConverged, OutOfMemory
 from tbsolve.formulations.triangles.hamiltonian import Hamiltonian
 from tbsolve.formulations.triangles.state import Triangles, TriangleState
 from tbsolve.numerics.arrays import Array
@@ -71,7 +71,7 @@ class Levels:
         self.memory = bytes_allowed(plan.problem.settings.memory, team)
 
     def check_memory(
-        self, mesh: Triangles, count: int, error: type[Exception] = NotConverged
+        self, mesh: Triangles, count: int, error: type[Exception] = OutOfMemory
     ) -> None:
         needed = bytes_per_rank(prod(mesh.sizes), self.sectors[0], count, self.team.size)
         if needed > self.memory:
