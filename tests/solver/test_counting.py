@@ -130,3 +130,9 @@ def test_both_formulations_number_the_levels_of_a_hidden_symmetry_alike():
     waves = tbsolve.spectrum(**options, lmax=6, lmax_error="off")
     shapes = tbsolve.spectrum(**options, formulation="coordinate")
     assert [r.E3 for r in shapes] == pytest.approx([r.E3 for r in waves], rel=2e-4)
+
+
+@thorough
+def test_lobpcg_ends_on_a_rigid_trimer():
+    found = tbsolve.spectrum("argon", states=3, eps_type="lobpcg", rtol=1e-5)
+    assert [r.E3 for r in found] == pytest.approx([-366.6353125, -322.706722, -304.938415], 1e-5)
