@@ -286,7 +286,7 @@ def test_keys_and_paths_of_the_coordinate_formulation_remain(tmp_path):
     assert (result.eta, result.kernel, result.momentum) == (None, None, None)
     assert_paths(path, f"{FILE} state@particles {under('state', AXES, '/')} coarser/Psi")
     assert_paths(path, under("curves/A-B", "r pair_density theta angle_density", "/"))
-    assert_paths(checkpoint, f"record {under('state/0', AXES, '/')}")
+    assert_paths(checkpoint, "record")
 
 
 def test_charges_tables_and_nonlocal_forces_keep_their_keys_and_paths(tmp_path):

@@ -29,7 +29,7 @@ _FINEST_LEVEL = 4
 # On a coarse mesh the state may lie this much closer to the threshold.
 _FLOOR = 1 / 30
 # For the waves that even the wider cut leaves out, and for the coarse mesh.
-_MARGIN = 1.2
+_MARGIN = 1.08
 # No ground state is made of waves above this one alone.
 _HOLDS_GROUND_STATE = 6
 # Coulomb counts as strong above this ratio of r·V to the spectator's momentum.

@@ -9,7 +9,7 @@ import time
 import h5py
 import numpy as np
 import pytest
-from conftest import ROOT, THOROUGH
+from conftest import ROOT
 from systems import FFX, as_options, atom, gaussian, pair, thorough
 
 import tbsolve
@@ -71,7 +71,7 @@ def test_show_and_plot_read_both_files_of_a_series(cli, command):
     assert run.code == 0, run.err
     shown = cli("show run.h5").out
     assert shown and run.out.startswith(shown) and cli("show run.json").out == shown
-    for file in ("run.json", "run.h5")[: 1 + THOROUGH]:
+    for file in ("run.json", "run.h5"):
         paths = cli("plot", file).out.split()
         assert paths and all((cli.folder / path).stat().st_size for path in paths)
 
@@ -81,7 +81,7 @@ def test_foreign_json_is_refused(cli):
     assert "not a JSON file of a tbsolve run" in cli("show other.json").error
 
 
-@pytest.mark.parametrize("seed", range(6 if THOROUGH else 2))
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=thorough) for n in range(2, 6))])
 def test_each_point_of_a_scan_equals_the_single_solve(seed, tmp_path):
     """In any order, and resumed from checkpoints of other lists of values."""
     rng = random.Random(seed)
