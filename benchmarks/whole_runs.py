@@ -1,4 +1,4 @@
-"""Whole processes against a bare import, and against the first release."""
+"""Whole processes against a bare import, and against the last release."""
 
 import subprocess
 import sys
@@ -9,7 +9,7 @@ from statistics import median
 
 from machine import BARE_IMPORT, against_import, measure
 
-RELEASE = "a54e58c"
+RELEASE = "3cee175"
 ROOT = Path(__file__).parent.parent
 H_MINUS = (
     "-tb_potential none -tb_units hartree,bohr -tb_particles e,e,Z -tb_particle_Z_mass inf "
@@ -22,7 +22,7 @@ RUNS = {
     "LM2M2": "-tb_potential lm2m2",
     "LM2M2, excited": "-tb_potential lm2m2 -tb_state 1",
     "AV18 triton": "-tb_potential av18",
-    "Cs-Cs-Li": f"-options_file {ROOT}/options/cs-cs-li.opts",
+    "Cs-Cs-Li": "-options_file options/cs-cs-li.opts",
     "Ar3, three states": "spectrum -tb_potential argon -tb_states 3",
     "Ne3, three states": "spectrum -tb_potential neon -tb_states 3",
     "H-, 1e-9": H_MINUS,
@@ -30,9 +30,6 @@ RUNS = {
     "AV18 doublet length, jmax 2": "scatter -tb_potential av18 -tb_jmax 2",
     "LM2M2 length, 1e-4": "scatter -tb_potential lm2m2 -tb_rtol 1e-4",
 }
-# What the release needs to be told for the same problem.
-RELEASED = {name: RUNS[name] for name in ("MT-V", "LM2M2", "LM2M2, excited")}
-RELEASED["MT-V, all waves, 1e-9"] = "-tb_lmax inf -tb_rtol 1e-9"
 
 
 def startup():
@@ -58,15 +55,15 @@ def _worktree():
 
 
 def release():
-    """The first release and this checkout, in turns"""
+    """The last release and this checkout, in turns"""
 
     def command(folder, options):
         return ["env", "-C", str(folder), sys.executable, "-m", "tbsolve", *options.split()]
 
     with _worktree() as folder:
         measure(command(folder, "doctor"))
-        for name, options in RELEASED.items():
-            turns = (BARE_IMPORT, command(folder, options), command(ROOT, RUNS[name]))
+        for name, options in RUNS.items():
+            turns = (BARE_IMPORT, command(folder, options), command(ROOT, options))
             times = [[measure(one)[0] for one in turns] for _ in range(3)]
             bare, old, new = map(median, zip(*times, strict=True))
             print(f"{name:28} release {old / bare:5.2f} × import, now {new / bare:5.2f} ×")

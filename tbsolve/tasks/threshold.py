@@ -13,6 +13,8 @@ from tbsolve.solver.bracket import Sample
 # Each solve aims at this share of the κ before; at the second if κ has a floor, and room is short.
 _DESCENT, _SLOW_DESCENT = 0.4, 0.7
 _MOST_SOLVES, _MOST_FAILURES = 30, 2
+# The error of one κ may move the threshold by this fraction of the tolerance; arbitrary.
+_FROM_ONE_SOLVE, _LOOSEST = 0.03, 1e-3
 
 
 class Onset(NamedTuple):
@@ -49,11 +51,16 @@ def _noise(samples: list[Sample]) -> float:
 
 
 def onset(
-    kappa: Callable[[float], Sample], deep: float, shallow: float, tolerance: float, floor: float
+    kappa: Callable[[float, float], Sample],
+    deep: float,
+    shallow: float,
+    tolerance: float,
+    floor: float,
 ) -> Onset:
-    """`kappa` is 0 where the state is missing. It is positive at `deep`, and less at `shallow`.
+    """κ is 0 where the state is missing. It is positive at `deep`, and less at `shallow`.
 
-    It stops once κ is below `floor`.
+    `kappa` takes x and the relative accuracy that is enough there. The search stops once κ is
+    below `floor`.
     """
     descent = _SLOW_DESCENT if floor else _DESCENT
     side = 1 if shallow > deep else -1
@@ -63,7 +70,8 @@ def onset(
     missing = limit = side * inf
     best, failures, x = Onset(deep, inf, False), 0, deep
     for count in range(_MOST_SOLVES):
-        new = kappa(x)
+        remaining = abs(x - estimates[-1]) + best.error if estimates else inf
+        new = kappa(x, min(_FROM_ONE_SOLVE * tolerance / remaining, _LOOSEST))
         if isnan(new.f) or 0 < new.f <= new.error:
             limit, failures = x, failures + 1
         elif new.f == 0:

@@ -299,7 +299,12 @@ def _at_threshold(
         momentum = min((force.interaction.momentum for force in problem.forces), default=0.0)
         floor = _WIDEST_ON_TRIANGLES * momentum * sqrt(problem.system.energy_unit)
         reason = "a mesh of triangles cannot follow the state further; use -tb_formulation 2d"
-    found = onset(f, deep.x, shallow.x, tolerance, floor)
+
+    def kappa(x: float, enough: float) -> Sample:
+        """Without a dimer, rtol is relative to κ², and rounding would soon prevent it."""
+        return f(x, None if f.state["threshold"] else enough)
+
+    found = onset(kappa, deep.x, shallow.x, tolerance, floor)
     failure = NotConverged(
         f"the threshold was not located to -tb_rtol: {f.failure or f.shortfall or reason}"
     )
