@@ -22,7 +22,7 @@ RUNS = {
     "LM2M2": "-tb_potential lm2m2",
     "LM2M2, excited": "-tb_potential lm2m2 -tb_state 1",
     "AV18 triton": "-tb_potential av18",
-    "Cs-Cs-Li": "-options_file options/cs-cs-li.opts",
+    "Cs-Cs-Li": f"-options_file {ROOT}/options/cs-cs-li.opts",
     "Ar3, three states": "spectrum -tb_potential argon -tb_states 3",
     "Ne3, three states": "spectrum -tb_potential neon -tb_states 3",
     "H-, 1e-9": H_MINUS,
@@ -63,6 +63,7 @@ def release():
     with _worktree() as folder:
         measure(command(folder, "doctor"))
         for name, options in RUNS.items():
+            options = options.replace(str(ROOT), folder)  # the release's own options files
             turns = (BARE_IMPORT, command(folder, options), command(ROOT, options))
             times = [[measure(one)[0] for one in turns] for _ in range(3)]
             bare, old, new = map(median, zip(*times, strict=True))
