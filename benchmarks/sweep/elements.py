@@ -47,7 +47,7 @@ class Axis:
     def __init__(self, edges, order):
         highest = legendre.Legendre.basis(order)
         self.edges, self.order = edges, order
-        self._nodes = np.concatenate([[-1], highest.deriv().roots(), [1]])
+        self._nodes = np.concatenate([[-1], highest.deriv().roots().real, [1]])
         w = 2 / (order * (order + 1) * highest(self._nodes) ** 2)
         slopes = lagrange(self._nodes, self._nodes, legendre.legder)
         half = np.diff(edges)[:, None] / 2

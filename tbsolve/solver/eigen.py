@@ -35,6 +35,13 @@ Eigensolver = Callable[[Shell, Array, int, float], Leading]
 """(shell, start, count, tolerance) to at least `count` pairs."""
 
 
+def set_type(eps: SLEPc.EPS, name: str) -> None:
+    try:
+        eps.setType(name)
+    except (PETSc.Error, SystemError):
+        raise InputError(f"this SLEPc was built without -eps_type {name}") from None
+
+
 def slepc_type(state: int) -> str:
     """The type in force, after refusing options that would give a wrong eigenvalue."""
     options = PETSc.Options()
@@ -46,10 +53,7 @@ def slepc_type(state: int) -> str:
         )
     eps = SLEPc.EPS().create(PETSc.COMM_SELF)
     with destroying(eps), blaming_options("-eps_"):
-        try:
-            eps.setType(name)
-        except (PETSc.Error, SystemError):
-            raise InputError(f"this SLEPc was built without -eps_type {name}") from None
+        set_type(eps, name)
         _configure(eps, state + 1, 2 * state + 10, 1e-8)
         shifted = eps.getST().getType() not in (None, "shift", "precond")
         if (

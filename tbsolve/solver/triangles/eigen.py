@@ -9,6 +9,7 @@ from slepc4py import SLEPc
 
 from tbsolve.errors import InputError, NotConverged
 from tbsolve.numerics.arrays import Array
+from tbsolve.solver.eigen import set_type
 from tbsolve.solver.petsc import blaming_method, blaming_options, destroying, given
 from tbsolve.solver.shell import Shell
 
@@ -45,7 +46,7 @@ def _configure(
 ) -> None:
     """Defaults first, so that a user's options win."""
     name = symmetric_type()
-    eps.setType(name)
+    set_type(eps, name)
     eps.setProblemType(SLEPc.EPS.ProblemType.HEP)
     eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
     if name == "arpack":  # it knows only residuals that are relative to the energy
