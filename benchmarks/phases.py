@@ -15,7 +15,7 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from tbsolve.formulations.kernel import TDriven
-from tbsolve.formulations.triangles.hamiltonian import Hamiltonian
+from tbsolve.formulations.perimetric.hamiltonian import Hamiltonian
 from tbsolve.numerics.stencils import WIDTH
 from tbsolve.numerics.surface import LANES as ANGLES
 from tbsolve.problem.dimers import Dimers
@@ -24,9 +24,9 @@ from tbsolve.problem.settings import Settings
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
 from tbsolve.solver.assembly import Assembler
+from tbsolve.solver.perimetric import plan as perimetric
 from tbsolve.solver.plan import Plan
 from tbsolve.solver.shell import Tally
-from tbsolve.solver.triangles import plan as triangles
 from tbsolve.system.sectors import Sector
 
 
@@ -110,7 +110,7 @@ def faddeev(name, size, team):
 
 def coordinate(_, size, team):
     problem, watch = make_problem(Settings.parse({"potential": "argon"})), Stopwatch()
-    plan = triangles.Plan(problem, Dimers.of(problem))
+    plan = perimetric.Plan(problem, Dimers.of(problem))
     H = Hamiltonian(plan.pinned_mesh(size, 200), Sector(3), plan.landscape, team, watch)
     lines, points, unknowns = H.layout.own, len(H.metric), H.sizes[0]
     # Each point reads its metric and places, and reads and writes three slopes. An unknown reads

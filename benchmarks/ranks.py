@@ -76,7 +76,7 @@ def many_ranks():
 
 def growth():
     """Ten times the usual unknowns: one application, and the memory of a run"""
-    from tbsolve.solver.triangles.levels import bytes_per_rank
+    from tbsolve.solver.perimetric.levels import bytes_per_rank
     from tbsolve.system.sectors import Sector
 
     idle = run_tbsolve("-tb_rtol 0.1")["bytes"]

@@ -66,7 +66,7 @@ def run(runner: "Runner", settings: "Settings") -> None:
     second = runner.solve(replace(tiny, formulation="3d"))
     third = runner.solve(replace(tiny, formulation="coordinate"))
     if abs(third.E3 - first.E3) > 2 * (first.lmax_error or 0):
-        raise TbsolveError(f"the test solves disagree: {first.E3} in 2D, {third.E3} on triangles")
+        raise TbsolveError(f"the test solves disagree: {first.E3} in 2D, {third.E3} in all waves")
     if abs(first.E3 - second.E3) > 2 * tiny.rtol * -first.E3:
         raise TbsolveError(f"the test solves disagree: {first.E3} in 2D and {second.E3} in 3D")
     _compile_other_kernels(runner, tiny)
@@ -77,7 +77,7 @@ def _compile_other_kernels(runner: "Runner", tiny: "Settings") -> None:
     """Those that three bosons on one rank do not need."""
     import numpy as np
 
-    from tbsolve.formulations.triangles.passes import move
+    from tbsolve.formulations.perimetric.passes import move
 
     runner.solve(replace(tiny, potential="mt-i-iii", rtol=1e-2, observables="all"))
     move(np.zeros(1), np.zeros(1, np.uint32), np.zeros(1), True)

@@ -26,8 +26,8 @@ class Mesh:
     """Points of the permutation's integral over x."""
     angles: int = 0
     """In 3D, points of the state's mesh on 0 < x < 1."""
-    level: int = 0
-    """The level of refinement whose cuts of the potential suit this mesh."""
+    stage: int = 0
+    """The stage of refinement whose cuts of the potential suit this mesh."""
 
     @property
     def rule(self) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.channels import Basis
 from tbsolve.twobody.separable import SeparableInteraction
-from tbsolve.twobody.spectrum import diagonalised, lowest_level
+from tbsolve.twobody.spectrum import Spectrum
 
 ALL = slice(None)
 
@@ -45,7 +45,7 @@ class MatrixPair:
 
         def factors(block: Array) -> tuple[Array, Array]:
             block = mass * block
-            mu, U = diagonalised(block, np.resize(np.sqrt(self.kinetic), len(block)), shift)
+            mu, U, _ = Spectrum.of(block, np.sqrt(self.kinetic), shift)
             return mu, np.ascontiguousarray([block @ U, U.T])
 
         own, blocks = team.map(factors, V), []
@@ -58,7 +58,8 @@ class MatrixPair:
             team.fill(both, owner)
             blocks.append((mu, *both))
         self.mu, self.into, self.back = zip(*blocks, strict=True)
-        self.threshold = min(0.0, *(lowest_level(mu, shift) for mu in self.mu))
+        self.spectra = [Spectrum(mu, back.T, shift) for mu, _, back in blocks]
+        self.threshold = float(min(0.0, *(spectrum.energies[0] for spectrum in self.spectra)))
 
     def set_energy(self, z: Array) -> None:
         z = z[:, None, None]
@@ -81,8 +82,7 @@ class MatrixPair:
 
     def lowest(self, block: int) -> tuple[float, Array]:
         """A block's lowest level, and its V φ as [wave, p]."""
-        energy = lowest_level(self.mu[block], self.shift)
-        n = np.abs(self.mu[block] * (energy + self.shift) - 1).argmin()
+        energy, n = self.spectra[block].energies[0], self.spectra[block].order[0]
         source = self.into[block][:, n].reshape(-1, len(self.kinetic))
         # Every mesh must give it the same sign.
         return energy, source * np.sign(
@@ -136,7 +136,7 @@ class SeparablePair:
         self._products = g[:, :, None] * g[:, None] + 1e-100 * np.eye(g.shape[1])[..., None]
         at_zero = np.linalg.eigvals(strengths @ (self._products @ (1 / self.kinetic)))
         levels = [
-            lowest_level(diagonalised(V, np.sqrt(self.kinetic), shift)[0], shift)
+            float(Spectrum.of(V, np.sqrt(self.kinetic), shift).energies[0])
             for n in np.flatnonzero(at_zero.real.min(axis=1) < -1)
             for V in [g[n].T @ strengths[n] @ g[n]]
         ]

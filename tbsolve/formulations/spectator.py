@@ -12,7 +12,6 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.jacobi import shifted, shifted_sine
 from tbsolve.system.recoupling import Side
-from tbsolve.twobody.separable import SeparableInteraction
 
 
 class Vertex(NamedTuple):
@@ -26,24 +25,22 @@ class Vertex(NamedTuple):
 
 
 class Spectator(Formulation):
-    interaction: SeparableInteraction
-
     @property
     def row_shape(self) -> tuple[int, int]:
-        return len(self.basis), self.interaction.rank
+        return len(self.basis), self.interaction.separable.rank
 
     def pair_operators(self, shift: float, team: Team) -> SeparablePair:
         with team.agreeing():
-            self._pair = SeparablePair(self.interaction, self.basis, self.p, shift)
+            self._pair = SeparablePair(self.interaction.separable, self.basis, self.p, shift)
         return self._pair
 
     def table_bytes(self, side: Side) -> float:
         projections = {label.K for label in side.labels}
-        return 8 * len(projections) * len(set(self.basis.l)) * self.interaction.rank
+        return 8 * len(projections) * len(set(self.basis.l)) * self.interaction.separable.rank
 
     def _form_factors(self, p: Array) -> Array:
         """As [l, n, …], in the pair operators' normalisation."""
-        g = self.interaction.form_factors(self._pair.waves, p)
+        g = self.interaction.separable.form_factors(self._pair.waves, p)
         return g / self._pair.norms.reshape(*g.shape[:2], *[1] * p.ndim)
 
     def table(self, side: Side, q: Array, q_prime: Array) -> list[Vertex]:

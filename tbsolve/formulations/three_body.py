@@ -27,12 +27,12 @@ _PANELS_PER_OCTAVE, _INNERMOST, _OUTERMOST = 2, 2.0**-8, 2.0**12
 
 
 @dataclass(frozen=True)
-class Products:
+class ProductExpansion:
     sigma: Array
     factors: list[Panels]
 
     @classmethod
-    def of(cls, profile: LocalInteraction) -> "Products":
+    def of(cls, profile: LocalInteraction) -> "ProductExpansion":
         reach = 1 / profile.momentum
         end = min(profile.rV.edges[-1], _OUTERMOST * reach)
         count = int(_PANELS_PER_OCTAVE * np.log2(end / reach * 4)) + 2
@@ -54,11 +54,11 @@ class Products:
             [Panels(edges, (vectors[:, k] / weight).reshape(-1, ORDER) @ FIT) for k in kept],
         )
 
-    def on_level(self, level: int) -> "Products":
+    def at_stage(self, level: int) -> "ProductExpansion":
         kept = np.flatnonzero(
             np.abs(self.sigma) > _SMALLEST_TERM / 10**level * np.abs(self.sigma).max()
         )
-        return Products(self.sigma[kept], [self.factors[k] for k in kept])
+        return ProductExpansion(self.sigma[kept], [self.factors[k] for k in kept])
 
     def matrices(self, grid: Grid, waves: Array, scale: float) -> dict[int, Array]:
         """f_k(scale·r) in each wave, as [k, momentum, momentum] with the measure."""
@@ -79,7 +79,7 @@ class ThreeBodyOperator:
 
     def __init__(
         self,
-        products: Products,
+        products: ProductExpansion,
         system: System,
         basis: Basis,
         p: Grid,

@@ -17,7 +17,6 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.surface import Points, Surface
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.recoupling import Side
-from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.vector_form import yukawa_blocks
 
 
@@ -37,10 +36,10 @@ class Vector(Formulation):
         return len(self._parities) * self.mesh.angles, self.p.size
 
     def pair_operators(self, shift: float, team: Team) -> PairOperators:
-        interaction = self.interaction
-        if not (isinstance(interaction, LocalInteraction) and len(interaction.yukawa_terms)):
+        local = self.interaction.local
+        if self.interaction.is_charged or not (local and len(local.yukawa_terms)):
             return super().pair_operators(shift, team)
-        V = yukawa_blocks(interaction.yukawa_terms, self.p, self.basis.l, team)
+        V = yukawa_blocks(local.yukawa_terms, self.p, self.basis.l, team)
         return MatrixPair(list(V[team.rank :: team.size]), self.basis, self.p, shift, team)
 
     def table_bytes(self, side: Side) -> float:

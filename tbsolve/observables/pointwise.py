@@ -16,7 +16,6 @@ from tbsolve.observables.channels.expansion import expanded
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.channels import Channel
 from tbsolve.system.particles import Pair
-from tbsolve.twobody.separable import SeparableInteraction
 
 
 class Pointwise:
@@ -68,8 +67,8 @@ class Pointwise:
         return values
 
     def amplitude(self, l: int, q: Array) -> Array:
-        component, interaction = self.state.components[0], self.solution.interactions[0]
-        if not isinstance(interaction, SeparableInteraction):
+        component, interaction = self.state.components[0], self.solution.interactions[0].separable
+        if interaction is None:
             raise InputError("only a separable potential has spectator amplitudes")
         if not self.system.is_bosons or interaction.rank > 1:
             raise InputError("F_l is for three identical bosons and the rank 1; use psi_channel")

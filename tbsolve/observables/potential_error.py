@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tbsolve.formulations.perimetric.state import PerimetricState
 from tbsolve.formulations.state import Component, State
-from tbsolve.formulations.triangles.state import TriangleState
 from tbsolve.numerics.arrays import Array
 from tbsolve.observables.channels.expansion import expanded, expectation, with_measure
+from tbsolve.observables.perimetric import pair_density
 from tbsolve.observables.radii import Radii, radial_density
-from tbsolve.observables.triangles import pair_density
 from tbsolve.problem.forces import Force
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.particles import Pair
@@ -34,7 +34,7 @@ def potential_error(
     return _of_rivals(table, coupling, r, first_order(state, component, r, V, team))
 
 
-def triangle_error(state: TriangleState, force: Force) -> float:
+def perimetric_error(state: PerimetricState, force: Force) -> float:
     """The same in the coordinate formulation."""
     assert force.table
     r = radii(force.table.rows[0], max(axis.top for axis in state.mesh.axes))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tbsolve.formulations.solution import Solution
-from tbsolve.formulations.three_body import Products, ThreeBodyOperator
+from tbsolve.formulations.three_body import ProductExpansion, ThreeBodyOperator
 from tbsolve.observables.channels.expansion import expanded, with_measure
 from tbsolve.runtime.parallel import Team
 
@@ -13,7 +13,7 @@ _LEVEL = 4
 def expectation(solution: Solution, level: int, team: Team) -> float:
     """Σ_i ⟨ψ_i|W|Ψ⟩/Σ_i ⟨ψ_i|Ψ⟩ in the system's unit, as W commutes with P."""
     assert solution.three_body
-    state, products = solution.state, Products.of(solution.three_body).on_level(_LEVEL)
+    state, products = solution.state, ProductExpansion.of(solution.three_body).at_stage(_LEVEL)
     sums = np.zeros(2)
     for basis in state.mesh.bases:
         full = expanded(state, basis.pair, team, level, max(int(basis.l.max()), 1))

@@ -4,11 +4,10 @@ import math
 from typing import Any
 
 from tbsolve.formulations.mesh import Mesh
-from tbsolve.formulations.triangles.state import Triangles
+from tbsolve.formulations.perimetric.state import PerimetricMesh
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
 from tbsolve.system.particles import Pair
-from tbsolve.twobody.charged import Charged
 
 
 def _finite(value: float) -> float | None:
@@ -45,7 +44,7 @@ def of_dimers(problem: Problem, dimers: Dimers) -> dict[str, Any]:
         if dimer.energy:
             shares = zip(dimer.block.ls, dimer.shares, strict=True)
             pairs[pair.name]["dimer_weights"] = {str(l): 100 * share for l, share in shares}
-        if isinstance(problem.force(pair).interaction, Charged):
+        if problem.force(pair).interaction.is_charged:
             pairs[pair.name]["coulomb"] = True
     keys = {"pairs": pairs, "threshold": float(problem.system.energy_unit * dimers.threshold)}
     if dimers.lowest is None:
@@ -79,7 +78,7 @@ def of_mesh(problem: Problem, mesh: Mesh) -> dict[str, Any]:
     }
 
 
-def of_triangles(mesh: Triangles) -> dict[str, Any]:
+def of_perimetric(mesh: PerimetricMesh) -> dict[str, Any]:
     axes = {n + 1: mesh.axes[slot] for n, slot in enumerate(mesh.system.slot_of_each)}
     sizes = {f"nu{n}": axis.size for n, axis in axes.items()}
     return {

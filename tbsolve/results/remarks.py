@@ -7,7 +7,6 @@ from tbsolve.results.report import cut_in_words
 from tbsolve.results.result import Result
 from tbsolve.results.scattering import Scattering
 from tbsolve.runtime.console import Console
-from tbsolve.twobody.local import LocalInteraction
 
 # The waves above lmax get a warning if they would change E3 by more than this share of it.
 _NOTABLE_SHARE = 1e-4
@@ -21,8 +20,8 @@ def on_problem(problem: Problem, console: Console) -> None:
         console.remark(f"using -tb_formulation coordinate, for states with L = 0: {problem.reason}")
     if problem.self_bound and problem.settings.kernel == "v":
         console.remark("W binds by itself, so the kernel is the V-driven one")
-    for interaction in (force.short for force in problem.forces):
-        if not isinstance(interaction, LocalInteraction):
+    for interaction in (force.interaction.local for force in problem.forces):
+        if interaction is None:
             continue
         if r := interaction.jump():
             console.warn(

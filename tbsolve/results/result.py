@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from tbsolve.errors import InputError
+from tbsolve.formulations.perimetric.state import PerimetricSolution
 from tbsolve.formulations.solution import Solution
-from tbsolve.formulations.triangles.state import TriangleSolution
 from tbsolve.inputs import values
 from tbsolve.numerics.arrays import Array
-from tbsolve.observables import triangles
+from tbsolve.observables import perimetric
 from tbsolve.problem.settings import parse_option
 from tbsolve.results.notebook import html_table
 from tbsolve.runtime import stack
@@ -56,9 +56,10 @@ class Result:
     versions: dict[str, str]
     particles: list[dict[str, Any]]
     J: str
-    solution: Solution | TriangleSolution = field(repr=False, compare=False)
+    solution: Solution | PerimetricSolution = field(repr=False, compare=False)
     """Internal: the state on its mesh, and the forces."""
     pairs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    error_terms: dict[str, float] | None = None
     jmax: float | None = None
     lmax_error: float | None = None
     two_body_errors: dict[str, float | None] | None = None
@@ -140,7 +141,7 @@ class Result:
 
     @property
     def faddeev(self) -> Solution:
-        if isinstance(self.solution, TriangleSolution):
+        if isinstance(self.solution, PerimetricSolution):
             raise InputError(
                 "the coordinate formulation has no momenta, waves or Faddeev components: ask for "
                 "Psi_at or the observables all, or solve with -tb_formulation 2d"
@@ -153,7 +154,7 @@ class Result:
 
     def Psi_at(self, r23: ArrayLike, r13: ArrayLike, r12: ArrayLike) -> Array:
         """Ψ at these distances between the particles, with ∫d³r d³ρ Ψ² = 1."""
-        if not isinstance(self.solution, TriangleSolution):
+        if not isinstance(self.solution, PerimetricSolution):
             raise InputError("Psi_at needs -tb_formulation coordinate")
         sides = np.array(np.broadcast_arrays(r23, r13, r12), float)
         u = sides.sum(axis=0) / 2 - sides
@@ -264,9 +265,9 @@ def add_observables(
 
     start, solution = perf_counter(), result.solution
     distance, error = abs(threshold_of(result) - result.E3), result.error_estimate or 0.0
-    if isinstance(solution, TriangleSolution) and observables == "all":
+    if isinstance(solution, PerimetricSolution) and observables == "all":
         result.coordinate, curves = team.on_root(
-            lambda: triangles.observe(solution, error / distance)
+            lambda: perimetric.observe(solution, error / distance)
         )
     else:
         route = transform if observables == "all" else None

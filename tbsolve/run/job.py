@@ -21,7 +21,7 @@ from tbsolve.solver.shell import Tally
 if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table
     from tbsolve.solver.ladder import Ladder
-    from tbsolve.solver.triangles.ladder import Ladder as TriangleLadder
+    from tbsolve.solver.perimetric.ladder import Ladder as PerimetricLadder
     from tbsolve.system.particles import Pair
 
 Attempt = tuple[Result, str | None]
@@ -107,6 +107,6 @@ class Job:
             result.table_notes += [named + note for note in table.notes]
             result.curves["table" if system.is_bosons else f"{pair.name}/table"] = table.rows
 
-    def resume(self, ladder: "Ladder | TriangleLadder") -> None:
+    def resume(self, ladder: "Ladder | PerimetricLadder") -> None:
         """Ties a ladder to the checkpoint, if one is asked for."""
         self.checkpoint.tie(ladder, self.problem, self.question)

@@ -15,7 +15,7 @@ from tbsolve.results.record import Summary
 from tbsolve.results.report import summary, with_error
 from tbsolve.results.result import Result, add_observables
 from tbsolve.results.storage.tables import write_json
-from tbsolve.run import faddeev, triangles
+from tbsolve.run import faddeev, perimetric
 from tbsolve.run.job import Attempt, Job
 from tbsolve.run.outputs import Outputs, check_files
 from tbsolve.run.resumption import Resumption
@@ -81,7 +81,7 @@ class Runner:
         """The best value, and the reason if it lacks the requested accuracy."""
         job, state = self.job(settings), settings.state
         if job.problem.formulation == "coordinate":
-            [attempt], _ = triangles.solve(job, range(state, state + 1), self.needs_psi(settings))
+            [attempt], _ = perimetric.solve(job, range(state, state + 1), self.needs_psi(settings))
         else:
             attempt = faddeev.solve(job, state, self.needs_psi(settings), neighbour)
         return self.finished(job, attempt, preview)

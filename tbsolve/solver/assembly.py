@@ -89,7 +89,7 @@ class Assembler:
         start, forms, pairs = perf_counter(), [], []
         with logged("PairSetUp"), self.team.lending_threads():
             for n, pair in enumerate(basis.pair for basis in mesh.bases):
-                interaction = plan.interaction(pair, mesh.level, distance)
+                interaction = plan.interaction(pair, mesh.stage, distance)
                 forms.append(FORMULATIONS[self.problem.formulation](mesh, n, interaction))
                 # Between the binding and the force's own scale, and above any dimer's binding.
                 shift = plan.binding_momentum(pair, distance) * interaction.momentum
@@ -99,7 +99,7 @@ class Assembler:
             permutation = Permutation(forms, self.team, store_tables, timer)
         three_body = [
             ThreeBodyOperator(
-                plan.products.on_level(mesh.level),
+                plan.products.at_stage(mesh.stage),
                 mesh.system,
                 basis,
                 p,
@@ -114,7 +114,7 @@ class Assembler:
         return Operators(permutation, pairs, three_body)
 
     def _pair_operators(self, form: Formulation, shift: float, distance: float) -> PairOperators:
-        key = (form.basis.pair, *form.basis.spans, form.p, form.mesh.level, distance)
+        key = (form.basis.pair, *form.basis.spans, form.p, form.mesh.stage, distance)
         if self.cache is not None and key in self.cache:
             return self.cache[key].for_basis(form.basis)
         pair = form.pair_operators(shift, self.team)

@@ -18,12 +18,14 @@ _REMEDY = (
     "a larger -tb_rtol, a lower -tb_lmax or more ranks shorten it, and -tb_checkpoint lets "
     "you stop and resume"
 )
-_ON_TRIANGLES = "a larger -tb_rtol, fewer states or more ranks shorten it"
+_IN_COORDINATES = "a larger -tb_rtol, fewer states or more ranks shorten it"
 
 
 def advise(problem: Problem, console: Console) -> None:
     """Says so if the coordinate formulation would be far quicker than the Faddeev equations."""
-    least = min(spread(force.short) for force in problem.forces) if problem.hard_core else 1
+    least = (
+        min(spread(force.interaction.local) for force in problem.forces) if problem.hard_core else 1
+    )
     quicker = "-tb_formulation coordinate has all waves, and takes seconds"
     is_an_option = not against_coordinate(problem.system, problem.forces)
     if least < RIGID:
@@ -42,7 +44,7 @@ class Forecast:
     """Speaks up each time that the run has become four times as long."""
 
     def __init__(self, console: Console, formulation: str) -> None:
-        self.remedy = _ON_TRIANGLES if formulation == "coordinate" else _REMEDY
+        self.remedy = _IN_COORDINATES if formulation == "coordinate" else _REMEDY
         self.console, self.next = console, perf_counter() + _PATIENCE_SECONDS
         self.start = self.level_start = perf_counter()
         self.levels_done, self.next_sign = 0, self.start + _SILENT_SECONDS

@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import log2, log10, pi, sqrt
 
 from tbsolve.formulations.mesh import Mesh
-from tbsolve.formulations.three_body import Products
+from tbsolve.formulations.three_body import ProductExpansion
 from tbsolve.numerics.grid import Grid
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
@@ -66,7 +66,7 @@ class Plan:
         )
         """The kinetic energy at a force's inverse range."""
         profile = problem.three_body and problem.three_body.profile
-        self.products = Products.of(profile) if profile else None
+        self.products = ProductExpansion.of(profile) if profile else None
         w = problem.system.w
         angle = min(Crossing.of(w(i), w(i + 1), w(i + 2)).angle for i in range(3))
         self.sharpness = max(round((_EQUAL_ANGLE / angle) ** _ANGLE_POWER, 6), 1.0)
@@ -84,19 +84,17 @@ class Plan:
 
     def interaction(self, pair: Pair, level: int, distance: float) -> Interaction:
         whole = self.problem.force(pair).interaction
-        return whole.on_level(level, self._in_pair_unit(pair, distance))
+        return whole.at_stage(level, self._in_pair_unit(pair, distance))
 
     def is_faded(self, pair: Pair, distance: float) -> bool:
-        """Whether the force has a tail that outlasts a state."""
-        short = self.problem.force(pair).short
-        return bool(short and short.felt(self._in_pair_unit(pair, distance)) is not short)
+        return self.problem.force(pair).interaction.outlasts(self._in_pair_unit(pair, distance))
 
     def roughness(self, mesh: Mesh, distance: float, energy: float) -> float | None:
         """The typical erratic error of an energy on this mesh; None if it has no known size."""
         total = 0.0
         for basis, p in zip(mesh.bases, mesh.p, strict=True):
             pair, mass = basis.pair, basis.pair.jacobi.pair
-            interaction = self.interaction(pair, mesh.level, distance)
+            interaction = self.interaction(pair, mesh.stage, distance)
             rough = self.dimers.of_pair[pair].roughness(interaction, p, sqrt(-energy / mass))
             if rough is None:
                 return None
@@ -105,7 +103,7 @@ class Plan:
 
     def _grids(self, pair: Pair, level: int, distance: float) -> tuple[Grid, Grid, Interaction]:
         """The maps in p and q that this pair's force asks for, as yet without points."""
-        felt = self.problem.force(pair).interaction.felt(self._in_pair_unit(pair, distance))
+        felt = self.problem.force(pair).interaction.faded(self._in_pair_unit(pair, distance))
         kappa, k = self.binding_momentum(pair, distance), felt.momentum
 
         def cutoff(power: float) -> float:
@@ -179,7 +177,7 @@ class Plan:
         if size := settings.np:
             suitable = [choices[0], *(m for m in choices if m.np <= size)][-1]
             grids = tuple(replace(p, size=size) for p in suitable.p)
-            mesh = replace(mesh, p=grids, level=suitable.level)
+            mesh = replace(mesh, p=grids, stage=suitable.stage)
         if size := settings.nq:
             suitable = [choices[0], *(m for m in choices if m.q.size <= size)][-1]
             mesh = replace(mesh, q=replace(suitable.q, size=size))

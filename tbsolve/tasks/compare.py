@@ -39,7 +39,7 @@ def _methods(problem: Problem, settings: Settings) -> list[Settings]:
         own = settings.with_value("formulation", name)
         if name != "coordinate":
             methods += [own.with_value("kernel", kernel) for kernel in problem.kernels()]
-        elif problem.cut is None:  # only all waves are the same problem on a mesh of triangles
+        elif problem.cut is None:  # only all waves are the same problem on a perimetric mesh
             methods.append(own)
     return methods
 
@@ -76,7 +76,7 @@ def _verdict(answers: list[Any], rtol: float) -> str:
                 f"{method_name(a)} and {method_name(b)} differ by {abs(a.E3 - b.E3):.1e} "
                 f"{a.units['energy']}, more than the {allowed:.1e} that their errors allow"
             )
-    # A mesh of triangles cannot hold a wide state, which says nothing against the other methods.
+    # A perimetric mesh cannot hold a wide state, which says nothing against the other methods.
     too_wide = [one for one in missing if found and one.formulation == "coordinate"]
     if failed := [one for one in answers if not one.converged and one not in too_wide]:
         raise NotConverged(f"not every method converged: {', '.join(map(method_name, failed))}")

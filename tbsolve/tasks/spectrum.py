@@ -5,7 +5,7 @@ from time import perf_counter
 from tbsolve.errors import InputError, NoBoundState, NotConverged
 from tbsolve.problem.settings import MOST_STATES, Settings
 from tbsolve.results.result import Result
-from tbsolve.run import faddeev, triangles
+from tbsolve.run import faddeev, perimetric
 from tbsolve.run.job import Job
 from tbsolve.run.runner import Runner
 from tbsolve.tasks.series import Series, open_series
@@ -26,7 +26,7 @@ def run(runner: Runner, settings: Settings, show: bool = False) -> list[Result]:
 def _all_at_once(series: Series, job: Job, count: int) -> list[NotConverged]:
     runner, failures = series.runner, []
     job.question = {"states": count}
-    attempts, doubt = triangles.solve(job, range(count), runner.needs_psi(job.problem.settings))
+    attempts, doubt = perimetric.solve(job, range(count), runner.needs_psi(job.problem.settings))
     for attempt in attempts:
         result, failure = runner.finished(job, attempt, series.preview)
         series.add(result)

@@ -33,8 +33,8 @@ _STEPS, _TWO_BODY_STEPS, _WIDEST = 16, 36, 12.0
 # A length passes through infinity again and again, so its steps must grow slowly.
 _GROWTH, _LENGTH_GROWTH = 2.0, 1.45
 _ROUNDING = 1e-14
-# Below this binding momentum, over the forces' inverse range, a mesh of triangles takes minutes.
-_WIDEST_ON_TRIANGLES = 0.04
+# Below this binding momentum, over the forces' inverse range, a perimetric mesh takes minutes.
+_WIDEST_IN_COORDINATES = 0.04
 
 
 def _target(text: str) -> tuple[str, float]:
@@ -297,8 +297,8 @@ def _at_threshold(
     reason = "the extrapolation does not settle"
     if problem.formulation == "coordinate":
         momentum = min((force.interaction.momentum for force in problem.forces), default=0.0)
-        floor = _WIDEST_ON_TRIANGLES * momentum * sqrt(problem.system.energy_unit)
-        reason = "a mesh of triangles cannot follow the state further; use -tb_formulation 2d"
+        floor = _WIDEST_IN_COORDINATES * momentum * sqrt(problem.system.energy_unit)
+        reason = "a perimetric mesh cannot follow the state further; use -tb_formulation 2d"
 
     def kappa(x: float, enough: float) -> Sample:
         """Without a dimer, rtol is relative to κ², and rounding would soon prevent it."""

@@ -53,6 +53,12 @@ class Charged(Interaction):
         tolerance = 1e-13 * coupling * abs(V(edges[3:4])[0]) * edges[3] ** 2
         return cls(short, fit_panels(lambda r: coupling * r * V(r), edges, tolerance), surroundings)
 
+    is_charged = True
+
+    @property
+    def local(self) -> LocalInteraction | None:
+        return self.short.local if self.short else None
+
     @property
     def is_radial(self) -> bool:
         return self.short is None or self.short.is_radial
@@ -99,11 +105,14 @@ class Charged(Interaction):
         fade = Fade.after(size + 2 * pull / distance, sqrt(distance), level)
         return Charged(short, fade.applied(self.rV), self.surroundings)
 
-    def felt(self, distance: float, level: int = 0) -> "Charged":
-        return self._faded(self.short and self.short.felt(distance, level), distance, level)
+    def faded(self, distance: float, level: int = 0) -> "Charged":
+        return self._faded(self.short and self.short.faded(distance, level), distance, level)
 
-    def on_level(self, level: int, distance: float) -> "Charged":
-        return self._faded(self.short and self.short.on_level(level, distance), distance, level)
+    def outlasts(self, binding: float) -> bool:
+        return bool(self.short and self.short.outlasts(binding))
+
+    def at_stage(self, level: int, distance: float) -> "Charged":
+        return self._faded(self.short and self.short.at_stage(level, distance), distance, level)
 
     def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
         return (self.short.arrays(grid, self.own_blocks(blocks)) if self.short else {}) | {

@@ -105,14 +105,14 @@ class CoupledLocal(Coupled):
     def _panels(self, element: Element) -> Panels:
         return fit_panels(lambda r: self._rV([element], r)[0], self._edges, np.inf)
 
-    def felt(self, distance: float, level: int = 0) -> "CoupledLocal":
+    def faded(self, distance: float, level: int = 0) -> "CoupledLocal":
         faded = copy(self)
         faded.fade = Fade.beyond_state(self.envelope, level, distance)
-        faded.adopt_scales(self.leader.felt(distance, level))
+        faded.adopt_scales(self.leader.faded(distance, level))
         return faded
 
-    def on_level(self, level: int, distance: float) -> "CoupledLocal":
-        cut = self.felt(distance, level)
+    def at_stage(self, level: int, distance: float) -> "CoupledLocal":
+        cut = self.faded(distance, level)
         if core := self.leader.core:
             cut.ceiling = ceiling_on(level)
             edges = np.union1d(self.envelope.edges, core.restored(self.leader.rV, level).edges)

@@ -18,7 +18,7 @@ from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.radial import GroundState, Value, ZeroEnergy, with_barrier
 from tbsolve.twobody.roughness import unresolved_energy
-from tbsolve.twobody.spectrum import diagonalised, lowest_level
+from tbsolve.twobody.spectrum import Spectrum
 
 # A scattering length above this many ranges cannot be told from infinity.
 _UNITARY = 1e10
@@ -87,7 +87,7 @@ def bound_levels(
     if lowest.energy is None:
         return []
     if isinstance(interaction, Charged):
-        interaction = interaction.felt(-lowest.energy / 30, _DIMER_FADE)
+        interaction = interaction.faded(-lowest.energy / 30, _DIMER_FADE)
     k = interaction.momentum
     levels: list[tuple[float, Block]] = []
     if interaction.is_radial:  # each wave binds less than the one before
@@ -98,9 +98,8 @@ def bound_levels(
     for group in groups:
         count = len(levels)
         for block, V in zip(group, interaction.blocks(rule, group), strict=True):
-            mu = diagonalised(V, np.resize(rule.points, len(V)), -2 * lowest.energy)[0]
-            energies = 1 / mu[mu * -2 * lowest.energy > 1] + 2 * lowest.energy
-            levels += [(float(energy), block) for energy in energies]
+            energies = Spectrum.of(V, rule.points, -2 * lowest.energy).energies
+            levels += [(float(energy), block) for energy in energies if energy < 0]
         if len(levels) == count:
             break
     return sorted(levels)
@@ -134,7 +133,7 @@ def _local_dimer(interaction: LocalInteraction, block: Block) -> Dimer:
         shallow = zero.levels == 1 and 0 < inverse_a.value < 1 / reach
         ground = GroundState(rV, reach, inverse_a.value if shallow else 1 / reach)
         energy, shape = ground.energy, ground.shape()
-    felt = interaction.felt(-energy.value) if energy.value else interaction
+    felt = interaction.faded(-energy.value) if energy.value else interaction
     tail = _tail(felt, _mesh(felt, 0.1 * felt.momentum), [block], energy.value)
     errors = (energy.error, a.error, r_eff.error)
     return Dimer(energy.value or None, block, a.value, r_eff.value, errors, *tail, shape)
@@ -157,12 +156,12 @@ def _charged_dimer(charged: Charged, blocks: Sequence[Block]) -> Dimer:
     own = charged.own_blocks(blocks)
     plain = solve_dimer(charged.short, own) if charged.short and own else None
     distance = (min(charged.coulomb, 0) / 2) ** 2 - (plain.threshold if plain else 0)
-    felt = charged.felt(distance or charged.momentum**2)
+    felt = charged.faded(distance or charged.momentum**2)
     tail = _tail(felt, _mesh(felt, 0.1 * felt.momentum), [plain.block if plain else blocks[0]], 0)
     dimer = Dimer(None, blocks[0], nan, nan, (0, nan, nan), *tail)
     dimer = replace(plain, energy=None, momenta=tail[0], tail=tail[1]) if plain else dimer
     while distance:
-        faded = charged.felt(distance, _DIMER_FADE)
+        faded = charged.faded(distance, _DIMER_FADE)
         if faded.is_radial:
             found = _local_dimer(faded.as_local(), blocks[0])
         else:
@@ -247,12 +246,12 @@ def _bound_level(V: Array, p: Array, shift: float) -> tuple[float, Array]:
     if _pull(V, p) < 1:
         return 0.0, np.ones(1)
     for _ in range(8):
-        mu, vectors = diagonalised(V, np.resize(p, len(V)), shift)
-        energy = lowest_level(mu, shift)
+        spectrum = Spectrum.of(V, p, shift)
+        energy = float(spectrum.energies[0])
         if shift < 1e3 * abs(energy) < 1e3 * shift:
             break
         shift = max(10 * abs(energy), 1e-12 * shift)
-    vector = vectors[:, np.abs(mu * (energy + shift) - 1).argmin()]
+    vector = spectrum.vectors[:, spectrum.order[0]]
     return min(energy, 0.0), np.sum(vector.reshape(-1, len(p)) ** 2, axis=1)
 
 

@@ -36,6 +36,18 @@ class Interaction(ABC):
     coulomb = 0.0
     """r·V at large r."""
 
+    is_charged = False
+
+    @property
+    def local(self) -> Any:
+        """The force without Coulomb, if that is one function of r for all waves; else None."""
+        return None
+
+    @property
+    def separable(self) -> Any:
+        """The whole force, if it is separable; else None."""
+        return None
+
     @abstractmethod
     def block_of(self, wave: Wave) -> Block | None:
         """The waves that it couples to this one; None if it does not act there."""
@@ -61,6 +73,10 @@ class Interaction(ABC):
         """Whether it is one function of r for all waves."""
         return False
 
+    def __call__(self, r: Array) -> Array:
+        """V(r), if it is radial."""
+        raise NotImplementedError
+
     def radial_parts(self) -> list[Panels]:
         """r·V of its lowest waves, if it is local: their jumps and kinks slow a mesh down."""
         return []
@@ -76,11 +92,15 @@ class Interaction(ABC):
         """False if it turns out to vanish in all of these."""
         return bool(blocks)
 
-    def felt(self, distance: float, level: int = 0) -> "Interaction":
+    def faded(self, distance: float, level: int = 0) -> "Interaction":
         """The part that a state so far below the threshold feels; it sets the mesh's scales."""
         return self
 
-    def on_level(self, level: int, distance: float) -> "Interaction":
+    def outlasts(self, binding: float) -> bool:
+        """Whether it has a tail, other than Coulomb's, that reaches beyond such a state."""
+        return self.faded(binding) is not self
+
+    def at_stage(self, level: int, distance: float) -> "Interaction":
         """With the cuts that a mesh needs. They recede with the level: the estimate sees them."""
         return self
 

@@ -30,7 +30,7 @@ _NO_TERMS = np.empty((0, 2))
 class LocalInteraction(Central):
     """r·V(r) as piecewise polynomials, so that the user's function is called only at the start.
 
-    `rV` is flat inside an opaque core. That is enough for two bodies; `on_level` restores the wall.
+    `rV` is flat inside an opaque core. That is enough for two bodies; `at_stage` restores the wall.
     """
 
     kind = "local"
@@ -84,6 +84,10 @@ class LocalInteraction(Central):
         return interaction
 
     @property
+    def local(self) -> "LocalInteraction":
+        return self
+
+    @property
     def is_radial(self) -> bool:
         return True
 
@@ -93,13 +97,13 @@ class LocalInteraction(Central):
     def __call__(self, r: Array) -> Array:
         return self.rV(r) / r
 
-    def on_level(self, level: int, distance: float) -> "LocalInteraction":
-        faded = self.felt(distance, level)
+    def at_stage(self, level: int, distance: float) -> "LocalInteraction":
+        faded = self.faded(distance, level)
         if self.core is None:
             return faded
         return LocalInteraction(self.core.restored(faded.rV, level), 1 / faded.momentum)
 
-    def felt(self, distance: float, level: int = 0) -> "LocalInteraction":
+    def faded(self, distance: float, level: int = 0) -> "LocalInteraction":
         fade = Fade.beyond_state(self.rV, level, distance)
         if fade is None:
             return self

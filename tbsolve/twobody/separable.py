@@ -54,6 +54,10 @@ class SeparableInteraction(MomentumInteraction, Central):
     ) -> None:
         self._form_factors, self._strength, self.rank = form_factors, cache(strength), rank
 
+    @property
+    def separable(self) -> "SeparableInteraction":
+        return self
+
     @classmethod
     def of(
         cls, potential: SeparablePotential, coupling: float, waves: Array

@@ -1,22 +1,40 @@
 """The pair Hamiltonian H2 = p² + V on a mesh, diagonalised once for all energies."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tbsolve.numerics.arrays import Array
 
+# Below this fraction of the largest μ, rounding decides a μ's sign; arbitrary.
+_ROUNDING = 1e-10
 
-def diagonalised(V: Array, p: Array, shift: float) -> tuple[Array, Array]:
-    """Eigenvalues μ and eigenvectors of (H2 + shift)⁻¹.
+
+class Spectrum(NamedTuple):
+    """The eigenvalues μ and the eigenvectors of (H2 + shift)⁻¹, in one block of waves.
 
     Diagonalising H2 itself would leave a rounding error of ε·pmax² in the lowest levels.
     """
-    scale = 1 / np.sqrt(p**2 + shift)
-    scale = np.outer(scale, scale)
-    inverse = scale * np.linalg.inv(np.eye(len(p)) + scale * V)
-    mu, vectors = np.linalg.eigh((inverse + inverse.T) / 2)
-    return mu, vectors
 
+    mu: Array
+    vectors: Array
+    shift: float
 
-def lowest_level(mu: Array, shift: float) -> float:
-    """The lowest eigenvalue of H2. Rounding can make the μ of the highest levels negative."""
-    return float((1 / mu[np.abs(mu) > 1e-10 * np.abs(mu).max()]).min() - shift)
+    @classmethod
+    def of(cls, V: Array, p: Array, shift: float) -> "Spectrum":
+        """V is [(l, p), (l', p')] with the measure, and p the momenta of one wave."""
+        scale = 1 / np.sqrt(np.resize(p, len(V)) ** 2 + shift)
+        scale = np.outer(scale, scale)
+        inverse = scale * np.linalg.inv(np.eye(len(V)) + scale * V)
+        return cls(*np.linalg.eigh((inverse + inverse.T) / 2), shift)
+
+    @property
+    def order(self) -> Array:
+        """The places of the levels that rounding leaves intact, from the lowest level up."""
+        intact = np.flatnonzero(np.abs(self.mu) > _ROUNDING * np.abs(self.mu).max())
+        return intact[np.argsort(1 / self.mu[intact])]
+
+    @property
+    def energies(self) -> Array:
+        """Of those levels."""
+        return 1 / self.mu[self.order] - self.shift

@@ -11,10 +11,7 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.observables.bosons.momentum import MomentumSpace, percentages
 from tbsolve.observables.radii import Radii, bessel_matrices, geometric_edges
 from tbsolve.system.jacobi import EQUAL_MASSES
-from tbsolve.twobody.charged import Charged
 from tbsolve.twobody.interaction import Interaction
-from tbsolve.twobody.local import LocalInteraction
-from tbsolve.twobody.separable import SeparableInteraction
 
 
 @dataclass(frozen=True)
@@ -81,15 +78,15 @@ def _potential_energy(
     spatial: Spatial, interaction: Interaction, p: Grid, channels: int
 ) -> float | None:
     Psi = spatial.Psi[:, :channels]
-    if isinstance(interaction, LocalInteraction | Charged) and interaction.is_radial:
+    if interaction.is_radial:
         return 3 * float(np.einsum("alr,alr->r", Psi, Psi) @ interaction(spatial.r.points))
-    if not isinstance(interaction, SeparableInteraction):
+    if not (separable := interaction.separable):
         return None
     waves = 2 * np.arange(channels)
-    g = interaction.form_factors(waves, p.points) * p.measure
+    g = separable.form_factors(waves, p.points) * p.measure
     spatial_g = np.array([g[n] @ bessel_matrices(l, p, spatial.r)[0] for n, l in enumerate(waves)])
     overlaps = np.einsum("alr,lnr->aln", Psi, spatial_g)
-    return 3 * float(np.einsum("alm,lmn,aln", overlaps, interaction.strengths(waves), overlaps))
+    return 3 * float(np.einsum("alm,lmn,aln", overlaps, separable.strengths(waves), overlaps))
 
 
 def summary(

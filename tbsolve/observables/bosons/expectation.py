@@ -6,7 +6,6 @@ from tbsolve.observables.bosons.momentum import MomentumSpace, mesh_size
 from tbsolve.observables.bosons.wave_function import WaveFunction
 from tbsolve.observables.values import FADE_LEVEL, Observables
 from tbsolve.runtime.parallel import Team
-from tbsolve.twobody.charged import Charged
 
 
 def points(solution: Solution, level: int) -> int:
@@ -18,8 +17,8 @@ def observe(solution: Solution, transform: str | None, level: int, team: Team) -
     """Without a transform, in momentum space alone."""
     (component,), (interaction,) = solution.state.components, solution.interactions
     pair, unit = component.basis.pair, solution.state.mesh.system.energy_unit
-    if isinstance(interaction, Charged):
-        interaction = interaction.felt(component.q.soft**2, FADE_LEVEL)
+    if interaction.is_charged:
+        interaction = interaction.faded(component.q.soft**2, FADE_LEVEL)
     space = MomentumSpace(WaveFunction(component, level), team)
     momentum = space.summary(interaction, unit) | {"orbital": {"0": 100.0, "1": 0.0, "2": 0.0}}
     if not transform:

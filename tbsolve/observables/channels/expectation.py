@@ -47,7 +47,7 @@ class _View:
         """⟨Ψ|V|Ψ⟩ of one pair, in the waves in which V acts."""
         solution, distance = self.solution, distance / self.pair.jacobi.pair
         return sum(
-            expectation(self.full, basis, list(basis.spans), V.felt(distance, FADE_LEVEL))
+            expectation(self.full, basis, list(basis.spans), V.faded(distance, FADE_LEVEL))
             for basis, V in zip(solution.state.mesh.bases, solution.interactions, strict=True)
             if basis.pair == self.pair
         )

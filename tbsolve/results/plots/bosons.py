@@ -19,8 +19,8 @@ class BosonPainter(PairPainter):
     l_per_row = 2
 
     def figures(self) -> Iterator[tuple[str, Figure]]:
-        if isinstance(self.interaction, SeparableInteraction) and self.interaction.rank == 1:
-            yield "amplitudes", self.amplitudes(self.interaction)
+        if self.interaction and (separable := self.interaction.separable) and separable.rank == 1:
+            yield "amplitudes", self.amplitudes(separable)
         yield from super().figures()
         yield "waves-low", self.waves((0, 2, 4))
         yield "waves-high", self.waves((6, 8, 10))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from tbsolve.formulations.triangles.state import TriangleSolution
-from tbsolve.results.plots import triangles
+from tbsolve.formulations.perimetric.state import PerimetricSolution
+from tbsolve.results.plots import perimetric
 from tbsolve.results.plots.bosons import BosonPainter
 from tbsolve.results.plots.canvas import save, title_of
 from tbsolve.results.plots.channels import ChannelPainter, weights
@@ -20,8 +20,8 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     title = title_of(result)
     if result.state:
         title = title.replace("\n", f", state {result.state}\n")
-    if isinstance(result.solution, TriangleSolution):
-        yield from triangles.figures(result, result.solution, title)
+    if isinstance(result.solution, PerimetricSolution):
+        yield from perimetric.figures(result, result.solution, title)
     elif system.is_bosons:
         yield from BosonPainter(result, system.pairs[0], title).figures()
     else:

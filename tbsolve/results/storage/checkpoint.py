@@ -19,10 +19,10 @@ from tbsolve.results.storage import hdf5
 from tbsolve.results.storage.atomic import Pace
 from tbsolve.results.storage.identity import Identity, differences, identity, identity_of_version_2
 from tbsolve.results.storage.results import Stored, get_answer, put_answer
-from tbsolve.results.storage.states import get_state, get_triangles, put_state, put_triangles
+from tbsolve.results.storage.states import get_perimetric, get_state, put_perimetric, put_state
+from tbsolve.solver.perimetric.ladder import Progress as PerimetricProgress
+from tbsolve.solver.perimetric.levels import Level
 from tbsolve.solver.progress import Progress, Rung
-from tbsolve.solver.triangles.ladder import Progress as TriangleProgress
-from tbsolve.solver.triangles.levels import Level
 
 # With more entries than this, a save may wait so that saving does not outweigh solving.
 _FEW_ENTRIES = 10
@@ -183,27 +183,29 @@ class Checkpoint:
             self._entries.remove(entry)
             self._unsaved = True
 
-    def progress(self, problem: Problem, question: Question) -> Progress | TriangleProgress | None:
+    def progress(
+        self, problem: Problem, question: Question
+    ) -> Progress | PerimetricProgress | None:
         entry, system = self._find("progress", problem, question), problem.system
         if entry is None:
             return None
         content = deepcopy(entry.content)
         if problem.formulation == "coordinate":
             states = hdf5.unpacked(
-                entry.arrays, lambda group: {n: get_triangles(group[n], system) for n in group}
+                entry.arrays, lambda group: {n: get_perimetric(group[n], system) for n in group}
             )
             found = [Level(states[str(n)], *rest) for n, rest in enumerate(content.pop("found"))]
-            return TriangleProgress(**content, found=found)
+            return PerimetricProgress(**content, found=found)
         content["rungs"] = [Rung(*rung) for rung in content["rungs"]]
         if entry.arrays:
             content["state"] = hdf5.unpacked(entry.arrays, partial(get_state, system=system))
         return Progress(**content)
 
     def keep_progress(
-        self, problem: Problem, question: Question, progress: Progress | TriangleProgress
+        self, problem: Problem, question: Question, progress: Progress | PerimetricProgress
     ) -> None:
         content = dict(vars(progress))
-        if isinstance(progress, TriangleProgress):
+        if isinstance(progress, PerimetricProgress):
             content["found"] = [level[1:] for level in progress.found]
             arrays = hdf5.packed(partial(_put_levels, progress.found))
         else:
@@ -214,4 +216,4 @@ class Checkpoint:
 
 def _put_levels(levels: list[Level], group: h5py.Group) -> None:
     for n, level in enumerate(levels):
-        put_triangles(group.create_group(str(n)), level.state)
+        put_perimetric(group.create_group(str(n)), level.state)

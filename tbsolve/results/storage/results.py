@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import h5py
 
+from tbsolve.formulations.perimetric.state import PerimetricSolution
 from tbsolve.formulations.solution import Solution
-from tbsolve.formulations.triangles.state import TriangleSolution
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.results.storage import hdf5, version1
 from tbsolve.results.storage.states import (
+    get_perimetric,
     get_state,
-    get_triangles,
     pair_group,
+    put_perimetric,
     put_state,
-    put_triangles,
 )
 from tbsolve.system.particles import System
 from tbsolve.twobody.interaction import Interaction
@@ -27,7 +27,7 @@ class Stored(NamedTuple):
     """One answer. Without a solution, it is only its JSON keys."""
 
     summary: dict[str, Any]
-    solution: Solution | TriangleSolution | None
+    solution: Solution | PerimetricSolution | None
     curves: dict[str, Array]
 
 
@@ -50,10 +50,10 @@ def put_answer(answer: Stored, group: h5py.Group) -> None:
     system, units = solution.state.mesh.system, summary["units"]
     group.attrs.update(E3=summary["E3"], energy_unit=units["energy"], length_unit=units["length"])
     hdf5.put_arrays(group.create_group("curves"), curves)
-    if isinstance(solution, TriangleSolution):
-        put_triangles(group.create_group("state"), solution.state)
+    if isinstance(solution, PerimetricSolution):
+        put_perimetric(group.create_group("state"), solution.state)
         if solution.coarser:
-            put_triangles(group.create_group("coarser"), solution.coarser)
+            put_perimetric(group.create_group("coarser"), solution.coarser)
         forces = {system.pair_named(name): _numbers(V) for name, V in solution.interactions.items()}
     else:
         put_state(group.create_group("state"), solution.state, with_psi=True)
@@ -109,11 +109,11 @@ def _faddeev(file: h5py.File, system: System) -> Solution:
     return Solution.restored(state, numbers, W)
 
 
-def _triangles(file: h5py.File, system: System) -> TriangleSolution:
+def _triangles(file: h5py.File, system: System) -> PerimetricSolution:
     potentials = file["potential"]
     groups = {system.pairs[0].name: potentials} if system.is_bosons else dict(potentials)
-    return TriangleSolution(
-        get_triangles(file["state"], system),
-        get_triangles(file["coarser"], system) if "coarser" in file else None,
+    return PerimetricSolution(
+        get_perimetric(file["state"], system),
+        get_perimetric(file["coarser"], system) if "coarser" in file else None,
         {name: restored(*_get_force(group)) for name, group in groups.items() if len(group)},
     )

@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 
 from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.perimetric.axis import Axis
+from tbsolve.formulations.perimetric.state import PerimetricMesh, PerimetricState
 from tbsolve.formulations.state import State
-from tbsolve.formulations.triangles.axis import Axis
-from tbsolve.formulations.triangles.state import Triangles, TriangleState
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.results.storage.hdf5 import put_arrays
@@ -68,7 +68,7 @@ def get_state(group: h5py.Group, system: System) -> State:
     return State(mesh, float(group.attrs["energy"]), chi)
 
 
-def put_triangles(group: h5py.Group, state: TriangleState) -> None:
+def put_perimetric(group: h5py.Group, state: PerimetricState) -> None:
     """The axes are in the order of `System.slots`."""
     group.attrs.update(energy=state.energy, V=state.V, W=state.W)
     group.attrs["particles"] = ",".join(particle.name for particle in state.mesh.system.slots)
@@ -77,7 +77,7 @@ def put_triangles(group: h5py.Group, state: TriangleState) -> None:
         put_arrays(group, _grid_arrays(f"u{n}", axis))
 
 
-def get_triangles(group: h5py.Group, system: System) -> TriangleState:
-    mesh = Triangles(system, tuple(Axis.restored(group[f"u{n}_map"][()]) for n in (1, 2, 3)))
+def get_perimetric(group: h5py.Group, system: System) -> PerimetricState:
+    mesh = PerimetricMesh(system, tuple(Axis.restored(group[f"u{n}_map"][()]) for n in (1, 2, 3)))
     energies = (float(group.attrs[name]) for name in ("energy", "V", "W"))
-    return TriangleState(mesh, group["Psi"][()].reshape(mesh.sizes), *energies)
+    return PerimetricState(mesh, group["Psi"][()].reshape(mesh.sizes), *energies)

@@ -91,14 +91,14 @@ class Ladder:
         assembler.console.progress(f"mesh {mesh}")
         gap = _HARD_CORE_GAP if self.problem.hard_core else _GAP
         residual = sqrt(
-            _SOLVER_SHARE * rtol * (gap if warm else _FIRST_GAP) / _SOLVER_DECLINE**mesh.level
+            _SOLVER_SHARE * rtol * (gap if warm else _FIRST_GAP) / _SOLVER_DECLINE**mesh.stage
         )
-        equation = Equation(assembler, mesh, self._design(mesh.level), self.target, self.energy)
+        equation = Equation(assembler, mesh, self._design(mesh.stage), self.target, self.energy)
         return equation.solve(warm, max(residual, _TIGHTEST), gap)
 
     def _estimate(self, values: list[Array], last: Answer) -> float | None:
         changes = [self._change(*both) for both in pairwise(values)]
-        rough = self.plan.roughness(last.mesh, self._design(last.mesh.level), self.target.E2)
+        rough = self.plan.roughness(last.mesh, self._design(last.mesh.stage), self.target.E2)
         if rough:
             # An error of the energy moves a phase the more, the larger the length is.
             size, length = self.target.size, float(np.abs(last.lengths).max())
@@ -116,7 +116,7 @@ class Ladder:
         free = self._climb(self.rtol / 2)
         if free.error is None or free.failure:
             return free
-        level = free.answer.mesh.level
+        level = free.answer.mesh.stage
         mesh = self.plan.mesh(level, self._design(level), pinned_cutoffs=True)
         answer = self._solve_on(self.assembler, mesh, free.answer, self.rtol)
         return self._judged(answer, free.error + self._change(answer.lengths, free.answer.lengths))

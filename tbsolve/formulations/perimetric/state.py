@@ -1,4 +1,4 @@
-"""A mesh of triangles, and a wave function on it."""
+"""A perimetric mesh, and a wave function on it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +6,7 @@ from math import pi
 
 import numpy as np
 
-from tbsolve.formulations.triangles.axis import Axis
+from tbsolve.formulations.perimetric.axis import Axis
 from tbsolve.numerics.arrays import Array
 from tbsolve.system.particles import System
 from tbsolve.twobody.interaction import Interaction
@@ -22,7 +22,7 @@ def sides(u: Array | list[Array]) -> list[Array]:
 
 
 @dataclass(frozen=True)
-class Triangles:
+class PerimetricMesh:
     system: System
     axes: tuple[Axis, ...]
     """One for each of the system's slots."""
@@ -41,10 +41,10 @@ class Triangles:
 
 
 @dataclass(frozen=True)
-class TriangleState:
+class PerimetricState:
     """Ψ on the whole mesh, with ∫d³r d³ρ Ψ² = 1. Energies are in the system's unit."""
 
-    mesh: Triangles
+    mesh: PerimetricMesh
     Psi: Array
     energy: float
     V: float
@@ -76,11 +76,11 @@ class TriangleState:
 
 
 @dataclass(frozen=True)
-class TriangleSolution:
+class PerimetricSolution:
     """What observables, figures and files need of a state in the coordinate formulation."""
 
-    state: TriangleState
-    coarser: TriangleState | None
+    state: PerimetricState
+    coarser: PerimetricState | None
     """On the mesh before; the differences are the errors of the observables."""
     interactions: dict[str, Interaction]
     """By the name of the pair."""

@@ -1,4 +1,4 @@
-"""Which meshes of triangles to use, from the scales of the problem."""
+"""Which perimetric meshes to use, from the scales of the problem."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbsolve.formulations.triangles.axis import Axis
-from tbsolve.formulations.triangles.hamiltonian import Landscape
-from tbsolve.formulations.triangles.state import Triangles, TriangleState, sides
+from tbsolve.formulations.perimetric.axis import Axis
+from tbsolve.formulations.perimetric.hamiltonian import Landscape
+from tbsolve.formulations.perimetric.state import PerimetricMesh, PerimetricState, sides
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.smoothing import smoothed
 from tbsolve.problem.dimers import Dimers
@@ -18,7 +18,6 @@ from tbsolve.problem.forces import Force
 from tbsolve.problem.problem import Problem
 from tbsolve.twobody.dimer import Dimer
 from tbsolve.twobody.interaction import Interaction
-from tbsolve.twobody.local import LocalInteraction
 
 LAST_LEVEL = 9
 # The step along an axis on level 0, and the factor by which each level has more points.
@@ -79,8 +78,8 @@ def _on_axes(force: Force, axes: tuple[Axis, Axis]) -> Callable[[Array], Array]:
     def step_at(r: float) -> float:
         return max(float(np.interp(r / 2, axis.points, axis.weights)) for axis in axes)
 
-    short = force.short
-    if not (isinstance(short, LocalInteraction) and short.rV.breaks):
+    short = force.interaction.local
+    if not (short and short.rV.breaks):
         return force.in_system_unit
     rV = smoothed(short.rV, step_at, short.core_radius)
     return lambda r: force.in_system_unit(r) + force.pair.jacobi.pair * (rV(r) - short.rV(r)) / r
@@ -127,14 +126,14 @@ class Plan:
         odd_W = W and (not W.is_hyperradial or (W.profile and W.profile.rV.breaks))
         self.is_rough = bool(odd_W) or any(
             _is_rough(force.interaction)
-            or (isinstance(force.short, LocalInteraction) and force.short.jump())
+            or (force.interaction.local and force.interaction.local.jump())
             for force in problem.forces
         )
         """Whether the forces may have jumps, which make the energies scatter."""
         self.energy_scale = max(self.spectator(a) for a in range(3)) / self.reach**2
         self._forces = forces
 
-    def landscape_on(self, mesh: Triangles) -> Landscape:
+    def landscape_on(self, mesh: PerimetricMesh) -> Landscape:
         """With the pair forces' breaks rounded off to suit the mesh."""
         pairs: list[Callable[[Array], Array]] = []
         for a, force in enumerate(self._forces):
@@ -188,7 +187,7 @@ class Plan:
             knee, stretch = knee * min(heavy, _MOLECULE), stretch * min(heavy, _MOLECULE)
         return Axis(0, _SOFT * min(reaches), top, stretch, knee, _LAYER)
 
-    def tops_for(self, level: int, states: Sequence[TriangleState]) -> list[float]:
+    def tops_for(self, level: int, states: Sequence[PerimetricState]) -> list[float]:
         """The axes that these states have turned out to need; no model of their decay is safe."""
         tops = [0.0] * 3
         for state, a in product(states, range(3)):
@@ -201,7 +200,7 @@ class Plan:
 
     def mesh(
         self, level: int, distance: float, least_tops: Sequence[float] = (0, 0, 0)
-    ) -> Triangles:
+    ) -> PerimetricMesh:
         distance = _rounded(distance)
         axes: list[Axis] = []
         for a in range(3):
@@ -213,11 +212,11 @@ class Plan:
             axes.append(
                 axes[twin] if twin < a else self._axis(a, top).with_step(_STEP / _GROWTH**level)
             )
-        return Triangles(self.system, tuple(axes))
+        return PerimetricMesh(self.system, tuple(axes))
 
     def pinned_mesh(
-        self, size: int, distance: float, states: Sequence[TriangleState] = ()
-    ) -> Triangles:
+        self, size: int, distance: float, states: Sequence[PerimetricState] = ()
+    ) -> PerimetricMesh:
         """The user's count, on axes as long as suit it."""
         choices = [
             self.mesh(level, distance, self.tops_for(level, states))
@@ -226,7 +225,7 @@ class Plan:
         mesh = [choices[0], *(mesh for mesh in choices if max(mesh.sizes) <= size)][-1]
         return replace(mesh, axes=tuple(replace(axis, size=size) for axis in mesh.axes))
 
-    def pressure_on_cores(self, state: TriangleState) -> float:
+    def pressure_on_cores(self, state: PerimetricState) -> float:
         """What leaving the cores out may cost a state that other forces press against them."""
         total = 0.0
         for a, (V, core) in enumerate(zip(self.landscape.pairs, self.landscape.cores, strict=True)):
@@ -238,7 +237,7 @@ class Plan:
                 )
         return total
 
-    def free_level(self, mesh: Triangles) -> float:
+    def free_level(self, mesh: PerimetricMesh) -> float:
         """Of a free particle between the lowest dimer and the end of its axis."""
         a = int(np.argmin(self._dimers))
         return self.spectator(a) * (pi / mesh.axes[a].top) ** 2

@@ -1,4 +1,4 @@
-"""Refinement of the mesh of triangles, until each state's estimate meets the request.
+"""Refinement of the perimetric mesh, until each state's estimate meets the request.
 
 The mesh turns the continuum into levels too. So a state counts only if it lies below the
 threshold by more than its error, and is absent only if its level behaves as a free particle's.
@@ -11,12 +11,12 @@ from math import sqrt
 from typing import NamedTuple
 
 from tbsolve.errors import InputError, NotConverged
-from tbsolve.formulations.triangles.state import Triangles, TriangleState
+from tbsolve.formulations.perimetric.state import PerimetricMesh, PerimetricState
 from tbsolve.runtime.console import Console
 from tbsolve.solver.cost import Forecast
 from tbsolve.solver.judge import error_of_last
-from tbsolve.solver.triangles.levels import Level, Levels
-from tbsolve.solver.triangles.plan import LAST_LEVEL
+from tbsolve.solver.perimetric.levels import Level, Levels
+from tbsolve.solver.perimetric.plan import LAST_LEVEL
 
 # A mesh holds states down to this share of the distance that it was built for.
 _REACH = 1 / 2
@@ -40,7 +40,7 @@ _BOX = 12.0
 _FREE = 0.6
 # The longest axis, in ranges of the forces.
 _LONGEST = 2000.0
-_ADVICE = "the state is too wide for a mesh of triangles; use -tb_formulation 2d"
+_ADVICE = "the state is too wide for the coordinate formulation; use -tb_formulation 2d"
 # A state counts as wide if it decays over this many ranges.
 _WIDE = 3.0
 # Levels keep their order if they are this many of their last change apart.
@@ -48,8 +48,8 @@ _ISOLATED = 30.0
 
 
 class Outcome(NamedTuple):
-    state: TriangleState
-    coarser: TriangleState | None
+    state: PerimetricState
+    coarser: PerimetricState | None
     error: float | None
     failure: str | None
 
@@ -125,7 +125,7 @@ class Ladder:
     def _bound(self) -> list[Level]:
         return [level for level in self._allowed() if level.energy < self.threshold]
 
-    def _before(self, n: int) -> TriangleState | None:
+    def _before(self, n: int) -> PerimetricState | None:
         return self._coarser[n].state if n < len(self._coarser) else None
 
     def _climb(self, rtol: float) -> None:
@@ -172,7 +172,7 @@ class Ladder:
     def _tops(self) -> list[float]:
         return self.plan.tops_for(self.progress.level, [level.state for level in self._bound()])
 
-    def _solve_on(self, mesh: Triangles, rtol: float) -> None:
+    def _solve_on(self, mesh: PerimetricMesh, rtol: float) -> None:
         progress, count = self.progress, self._count
         self.console.progress(f"mesh of {mesh}")
         gap = self._gap()
@@ -205,7 +205,7 @@ class Ladder:
     def _gap(self) -> float:
         return _GAP * self.progress.design / self._count
 
-    def _box(self, mesh: Triangles) -> float:
+    def _box(self, mesh: PerimetricMesh) -> float:
         """For the first level above the threshold."""
         progress, size = self.progress, min(self.plan.size, _LONGEST * self.plan.reach / _BOX / 5)
         if not progress.box:

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from tbsolve.formulations.triangles.state import TriangleSolution
+from tbsolve.formulations.perimetric.state import PerimetricSolution
 from tbsolve.results.plots.canvas import literal, new_figure
 from tbsolve.results.plots.potential import potential
 from tbsolve.results.result import Result
 
 
-def figures(result: Result, solution: TriangleSolution, title: str) -> Iterator[tuple[str, Figure]]:
+def figures(
+    result: Result, solution: PerimetricSolution, title: str
+) -> Iterator[tuple[str, Figure]]:
     system, length = result.system, literal(result.units["length"])
     figure, [[distances, angles]] = new_figure(title, 1, 2, (8.5, 3.8))
     end = 0.0

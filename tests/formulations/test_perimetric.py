@@ -1,13 +1,13 @@
-"""The Hamiltonian on a mesh of triangles."""
+"""The Hamiltonian on a perimetric mesh."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tbsolve.formulations.triangles.axis import Axis
-from tbsolve.formulations.triangles.hamiltonian import Hamiltonian, Landscape
-from tbsolve.formulations.triangles.state import Triangles
+from tbsolve.formulations.perimetric.axis import Axis
+from tbsolve.formulations.perimetric.hamiltonian import Hamiltonian, Landscape
+from tbsolve.formulations.perimetric.state import PerimetricMesh
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.particles import Particle, System
 from tbsolve.system.sectors import Sector, sectors
@@ -15,7 +15,7 @@ from tbsolve.system.sectors import Sector, sectors
 
 def levels(system, sector, V, axis):
     landscape = Landscape(V, (0.0,) * 3, None)
-    H = Hamiltonian(Triangles(system, (axis,) * 3), sector, landscape, Team(threads=1))
+    H = Hamiltonian(PerimetricMesh(system, (axis,) * 3), sector, landscape, Team(threads=1))
     matrix = np.empty(H.sizes)
     for unit, row in zip(np.eye(len(matrix)), matrix, strict=True):
         H.apply(unit, row)

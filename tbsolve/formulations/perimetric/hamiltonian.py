@@ -13,10 +13,10 @@ from itertools import permutations
 
 import numpy as np
 
+from tbsolve.formulations.perimetric import passes
+from tbsolve.formulations.perimetric.layout import Layout
+from tbsolve.formulations.perimetric.state import VOLUME, PerimetricMesh, PerimetricState, sides
 from tbsolve.formulations.permutation import Timer, untimed
-from tbsolve.formulations.triangles import passes
-from tbsolve.formulations.triangles.layout import Layout
-from tbsolve.formulations.triangles.state import VOLUME, Triangles, TriangleState, sides
 from tbsolve.numerics.arrays import Array
 from tbsolve.runtime.parallel import Team, split
 from tbsolve.system.sectors import Sector
@@ -43,7 +43,7 @@ class Landscape:
 class Hamiltonian:
     def __init__(
         self,
-        mesh: Triangles,
+        mesh: PerimetricMesh,
         sector: Sector,
         landscape: Landscape,
         team: Team,
@@ -156,7 +156,7 @@ class Hamiltonian:
         u[0] = u[0][first : i.max(initial=first) + 1]
         return u, ((i - first) * len(u[1]) + j) * len(u[2]) + k
 
-    def vector_of(self, state: TriangleState) -> Array:
+    def vector_of(self, state: PerimetricState) -> Array:
         """From a solution on any mesh."""
         u, places = self.slab()
         return self.root * state.on(u).ravel()[places]
@@ -168,7 +168,7 @@ class Hamiltonian:
             odd = sum(a > b for n, a in enumerate(order) for b in order[n:]) % 2
             yield (*points[list(order)], *points[alike:]), self.sector.sign**odd
 
-    def state(self, x: Array, energy: float) -> TriangleState:
+    def state(self, x: Array, energy: float) -> PerimetricState:
         """The whole of a distributed unit vector, on every rank."""
         Psi = np.zeros(self.mesh.sizes)
         for points, values in self.team.gather((self.points.astype(np.int16), x * self._into)):
@@ -176,4 +176,4 @@ class Hamiltonian:
                 Psi[image] = sign * values
         Psi *= (1 if Psi.max() > -0.999 * Psi.min() else -1) / np.sqrt(VOLUME)
         U, W = self.team.sum(np.array([self.V @ x**2, self.W @ x**2])).tolist()
-        return TriangleState(self.mesh, Psi, energy, U - W, W)
+        return PerimetricState(self.mesh, Psi, energy, U - W, W)

@@ -1,15 +1,15 @@
 """Bound states from the coordinate formulation."""
 
 from tbsolve.errors import NoBoundState, NotConverged
-from tbsolve.formulations.triangles.state import TriangleSolution
-from tbsolve.observables.potential_error import triangle_error
+from tbsolve.formulations.perimetric.state import PerimetricSolution
+from tbsolve.observables.potential_error import perimetric_error
 from tbsolve.results import facts
 from tbsolve.run.job import Attempt, Job
 from tbsolve.solver.judge import no_such_state
-from tbsolve.solver.triangles.eigen import symmetric_type
-from tbsolve.solver.triangles.ladder import Ladder, Outcome
-from tbsolve.solver.triangles.levels import Levels
-from tbsolve.solver.triangles.plan import Plan
+from tbsolve.solver.perimetric.eigen import symmetric_type
+from tbsolve.solver.perimetric.ladder import Ladder, Outcome
+from tbsolve.solver.perimetric.levels import Levels
+from tbsolve.solver.perimetric.plan import Plan
 
 
 def solve(job: Job, wanted: range, wants_psi: bool) -> tuple[list[Attempt], str | None]:
@@ -38,12 +38,12 @@ def _attempt(job: Job, number: int, outcome: Outcome) -> Attempt:
         outcome.error,
         outcome.failure,
         state=number,
-        solution=TriangleSolution(state, outcome.coarser, interactions),
-        **facts.of_triangles(state.mesh),
+        solution=PerimetricSolution(state, outcome.coarser, interactions),
+        **facts.of_perimetric(state.mesh),
     )
     if job.problem.settings.lmax_error == "off":
         result.lmax_error = None
     for force in forces:
         if force.table:
-            job.add_potential_error(result, force.pair, triangle_error(state, force), force.table)
+            job.add_potential_error(result, force.pair, perimetric_error(state, force), force.table)
     return result, outcome.failure

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbsolve.formulations.triangles.state import VOLUME, TriangleSolution, TriangleState, sides
+from tbsolve.formulations.perimetric.state import VOLUME, PerimetricSolution, PerimetricState, sides
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import gauss, gauss_panels
 from tbsolve.system.particles import Pair
@@ -18,7 +18,7 @@ _PER_CHANGE = 2.0
 _PER_ENERGY_ERROR = 10.0
 
 
-def pair_density(state: TriangleState, a: int, r: Array) -> Array:
+def pair_density(state: PerimetricState, a: int, r: Array) -> Array:
     """The probability per length that the side opposite slot a is r."""
     axes = [state.mesh.axes[(a + n) % 3] for n in range(3)]
     Psi = np.transpose(state.Psi, [(a + n) % 3 for n in (1, 2, 0)]).reshape(axes[1].size, -1)
@@ -39,7 +39,7 @@ def pair_density(state: TriangleState, a: int, r: Array) -> Array:
     return density
 
 
-def angle_density(state: TriangleState, a: int, theta: Array) -> Array:
+def angle_density(state: PerimetricState, a: int, theta: Array) -> Array:
     """The probability per radian of the angle θ at slot a, from tan²(θ/2) = u_b u_c/(s u_a)."""
     axes = [state.mesh.axes[(a + n) % 3] for n in range(3)]
     # A small angle needs more points across than a soft state's mesh has.
@@ -59,7 +59,7 @@ def angle_density(state: TriangleState, a: int, theta: Array) -> Array:
     return density
 
 
-def _distances(state: TriangleState, pair: Pair) -> dict[str, float]:
+def _distances(state: PerimetricState, pair: Pair) -> dict[str, float]:
     a, w, r = pair.slot, state.mesh.system.w, sides(state.mesh.u)
     # The pair's centre of mass lies this share of the way from its first particle to the second.
     share = w(a + 1) / (w(a + 1) + w(a + 2))
@@ -74,7 +74,7 @@ def _distances(state: TriangleState, pair: Pair) -> dict[str, float]:
     }
 
 
-def _values(state: TriangleState) -> dict[str, Any]:
+def _values(state: PerimetricState) -> dict[str, Any]:
     system = state.mesh.system
     pairs = {pair.name: _distances(state, pair) for pair in system.pairs}
 
@@ -95,7 +95,7 @@ def _values(state: TriangleState) -> dict[str, Any]:
 
 
 def observe(
-    solution: TriangleSolution, energy_share: float
+    solution: PerimetricSolution, energy_share: float
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """The JSON key `coordinate`, and the curves. `energy_share` is δE/(threshold - E)."""
     state, system = solution.state, solution.state.mesh.system

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tbsolve.errors import NotConverged, OutOfMemory
-from tbsolve.formulations.triangles.hamiltonian import Hamiltonian
-from tbsolve.formulations.triangles.state import Triangles, TriangleState
+from tbsolve.formulations.perimetric.hamiltonian import Hamiltonian
+from tbsolve.formulations.perimetric.state import PerimetricMesh, PerimetricState
 from tbsolve.numerics.arrays import Array
 from tbsolve.runtime.memory import bytes_allowed
 from tbsolve.runtime.parallel import Team
+from tbsolve.solver.perimetric.eigen import lowest
+from tbsolve.solver.perimetric.plan import Plan
 from tbsolve.solver.petsc import logged
 from tbsolve.solver.shell import Shell, Tally
-from tbsolve.solver.triangles.eigen import lowest
-from tbsolve.solver.triangles.plan import Plan
 from tbsolve.system.sectors import Sector, sectors
 
 # Numbers per kept point: of the operator, and of the eigensolver for each level that it seeks.
@@ -27,7 +27,7 @@ _DEGENERATE = 1e-10
 
 
 class Level(NamedTuple):
-    state: TriangleState
+    state: PerimetricState
     sector: int
     residual: float
     """|Hx - Ex|"""
@@ -71,7 +71,7 @@ class Levels:
         self.memory = bytes_allowed(plan.problem.settings.memory, team)
 
     def check_memory(
-        self, mesh: Triangles, count: int, error: type[Exception] = OutOfMemory
+        self, mesh: PerimetricMesh, count: int, error: type[Exception] = OutOfMemory
     ) -> None:
         needed = bytes_per_rank(prod(mesh.sizes), self.sectors[0], count, self.team.size)
         if needed > self.memory:
@@ -81,7 +81,7 @@ class Levels:
             )
 
     def __call__(
-        self, mesh: Triangles, count: int, warm: list[Level], distance: float, residual: float
+        self, mesh: PerimetricMesh, count: int, warm: list[Level], distance: float, residual: float
     ) -> list[Level]:
         """Ascending. Each sector has `count` allowed levels, or ends with one that is too high."""
         self.check_memory(mesh, min(count, 2 * len(warm) + 1))
@@ -97,7 +97,7 @@ class Levels:
         return found
 
     def _of_sector(
-        self, mesh: Triangles, sector: int, count: int, ceiling: float, warm: list[Level],
+        self, mesh: PerimetricMesh, sector: int, count: int, ceiling: float, warm: list[Level],
         distance: float, residual: float,
     ) -> list[Level]:  # fmt: skip
         start = perf_counter()

@@ -1,0 +1,1 @@
+"""The lowest levels of H on ever finer perimetric meshes."""

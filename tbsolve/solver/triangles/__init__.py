@@ -1,1 +1,0 @@
-"""The lowest levels of H on ever finer meshes of triangles."""
