@@ -89,11 +89,11 @@ def faddeev(name, size, team):
             34 + ((stencil + 14) * ANGLES if name == "3d" else (stencil + 5) * len(link.into.lines))
         )
         if name == "av18":  # the recoupling
-            flops += 2 * link.into.matrix.size * len(operators.q) * size
+            flops += 2 * link.into.matrix.size * len(operators.q[0]) * size
         mixing += points * 2 * len(exchange.entries)
     s = sum(exchange.s.nbytes for exchange in permutation.exchanges)
     products = sum(
-        4 * len(operators.q) * size * len(block.ls) * size
+        4 * len(operators.q[0]) * size * len(block.ls) * size
         for basis in operators.mesh.bases
         for block in basis.blocks
     )

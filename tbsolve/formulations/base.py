@@ -23,6 +23,7 @@ class Formulation(ABC):
     def __init__(self, mesh: Mesh, component: int, interaction: Interaction) -> None:
         self.mesh, self.interaction = mesh, interaction
         self.basis, self.p = mesh.bases[component], mesh.p[component]
+        self.q = mesh.q_of(component)
         self.x = mesh.rule[0]
 
     @property
@@ -50,7 +51,7 @@ class Formulation(ABC):
         """s[κ, rows, q', x] = χ at the pair momentum π⃗ and the spectator momentum q⃗."""
 
     @abstractmethod
-    def scatter(self, table: Any, s: Array, rows: slice) -> Array:
+    def project(self, table: Any, s: Array, rows: slice) -> Array:
         """The transpose of `gather`, in channels."""
 
     def to_channels(self, chi: Array) -> Array:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbsolve.formulations.operators import Operators
-from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.arrays import Array, bilinear
 
 
 class Diagnosis(NamedTuple):
@@ -35,7 +35,7 @@ class Diagnosis(NamedTuple):
 class Kernel(ABC):
     def __init__(self, operators: Operators) -> None:
         self.operators, self.team = operators, operators.team
-        self.sizes = operators.size, operators.mesh.q.size * operators.row_size
+        self.sizes = operators.size, operators.mesh.nq * operators.row_size
         """A vector's length on this rank, and in all."""
 
     @abstractmethod
@@ -75,7 +75,7 @@ class Kernel(ABC):
         for pair, y, chi, k_chi in zip(
             operators.pairs, left, operators.channels(x), operators.channels(image), strict=True
         ):
-            sums[:3] += np.vdot(y, k_chi), np.vdot(y, chi), np.vdot(chi, pair.g0(chi, power=2))
+            sums[:3] += bilinear(y, k_chi), bilinear(y, chi), bilinear(chi, pair.g0(chi, power=2))
         y_k_chi, y_chi, norm, permuted = self.team.sum(sums)
         eta = y_k_chi / y_chi
         slope = -eta * (self._direct_weight(eta) * norm + permuted) / y_chi

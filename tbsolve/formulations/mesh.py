@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numpy import pad
 
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.grid import Grid, Rule
 from tbsolve.numerics.quadrature import backward_rule
 from tbsolve.system.channels import Basis
 from tbsolve.system.particles import System
@@ -21,13 +21,22 @@ class Mesh:
     p: tuple[Grid, ...]
     """Each component's own."""
     q: Grid
-    """Shared by all components, so that a rank owns the same rows of each."""
     nx: int
     """Points of the permutation's integral over x."""
     angles: int = 0
     """In 3D, points of the state's mesh on 0 < x < 1."""
     stage: int = 0
     """The stage of refinement whose cuts of the potential suit this mesh."""
+    rows: tuple[Rule, ...] = ()
+    """Each component's own momenta in place of `q`. All have the same number, so that a rank owns
+    the same rows of each."""
+
+    def q_of(self, component: int) -> Grid | Rule:
+        return self.rows[component] if self.rows else self.q
+
+    @property
+    def nq(self) -> int:
+        return self.q_of(0).size
 
     @property
     def rule(self) -> tuple[Array, Array]:
@@ -49,4 +58,4 @@ class Mesh:
         return int(max(basis.l.max() for basis in self.bases))
 
     def __str__(self) -> str:
-        return f"Np = {self.np}, Nq = {self.q.size}, Nx = {self.nx}"
+        return f"Np = {self.np}, Nq = {self.nq}, Nx = {self.nx}"

@@ -1,11 +1,13 @@
 """The operators of the Faddeev equations on one mesh, whatever question is asked of them.
 
 A vector holds this rank's rows of each component in turn, as √copies · χ/√(H0 - E). In those
-variables P is symmetric, and the kernels are nearly normal.
+variables P is symmetric, and the kernels are nearly normal. Its numbers are real or complex, as
+the permutation's `dtype` says.
 """
 
 from collections.abc import Sequence
 from math import prod, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -28,24 +30,29 @@ class Operators:
     ) -> None:
         self.permutation, self.pairs, self.three_body = permutation, pairs, three_body
         self.forms: Sequence[Formulation] = permutation.forms
-        self.mesh, self.team, self.q = permutation.mesh, permutation.team, permutation.q
+        self.mesh, self.team, self.dtype = permutation.mesh, permutation.team, permutation.dtype
+        self.q = [form.q.points[permutation.rows] for form in self.forms]
+        """This rank's rows of each component."""
         self.threshold = min(pair.threshold for pair in pairs)
         self.row_size = sum(prod(form.row_shape) for form in self.forms)
-        self.size = len(self.q) * self.row_size
-        self.energy = np.nan
+        self.size = len(self.q[0]) * self.row_size
+        self.energy: Any = np.nan
 
-    def set_energy(self, energy: float) -> None:
-        self.energy = float(energy)
-        for form, pair in zip(self.forms, self.pairs, strict=True):
-            pair.set_energy(energy - form.basis.pair.jacobi.spectator * self.q**2)
+    def set_energy(self, energy: complex) -> None:
+        self.energy = self.dtype(energy)
+        for form, pair, q in zip(self.forms, self.pairs, self.q, strict=True):
+            pair.set_energy(energy - form.basis.pair.jacobi.spectator * q**2)
+        if self.dtype is complex:
+            for exchange in self.permutation.exchanges:
+                exchange.tabulate(exchange.g0(energy))
         self.inverse_scales = [1 / pair.scale for pair in self.pairs]
 
     def split(self, x: Array) -> list[Array]:
         """Views of a vector's components, as [q, *row_shape]."""
         parts, start = [], 0
-        for form in self.forms:
-            end = start + len(self.q) * prod(form.row_shape)
-            parts.append(x[start:end].reshape(len(self.q), *form.row_shape))
+        for form, q in zip(self.forms, self.q, strict=True):
+            end = start + len(q) * prod(form.row_shape)
+            parts.append(x[start:end].reshape(len(q), *form.row_shape))
             start = end
         return parts
 
@@ -71,8 +78,11 @@ class Operators:
         return [W(pair.g0(chi)) for W, pair, chi in parts]
 
     def _measures(self) -> list[Array]:
-        q = self.mesh.q.measure[self.permutation.rows, None, None]
-        return [sqrt(form.basis.pair.copies) * q * form.p.measure for form in self.forms]
+        rows = self.permutation.rows
+        return [
+            sqrt(form.basis.pair.copies) * form.q.measure[rows, None, None] * form.p.measure
+            for form in self.forms
+        ]
 
     def waves(self, x: Array) -> list[Array]:
         """This rank's rows of each χ(p, q) as [q, channel, p], without the measure."""
@@ -85,7 +95,7 @@ class Operators:
 
     def vector(self, waves: Sequence[Array]) -> Array:
         """The inverse of `waves`."""
-        x = np.empty(self.size)
+        x: Array = np.empty(self.size, self.dtype)
         for form, chi, measure, factor, part in zip(
             self.forms, waves, self._measures(), self.inverse_scales, self.split(x), strict=True
         ):
@@ -94,7 +104,8 @@ class Operators:
 
     def vector_of(self, state: State) -> Array:
         """From a solution on any mesh."""
-        return self.vector([state.in_basis(f.basis, f.p.points, self.q) for f in self.forms])
+        parts = zip(self.forms, self.q, strict=True)
+        return self.vector([state.in_basis(form.basis, form.p.points, q) for form, q in parts])
 
     def state(self, x: Array) -> State:
         """The whole of a distributed vector, on every rank."""

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.arrays import Array, times_real
 from tbsolve.numerics.grid import Grid
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.channels import Basis
@@ -64,7 +64,7 @@ class MatrixPair:
     def set_energy(self, z: Array) -> None:
         z = z[:, None, None]
         self._inverse_g0 = z - self.kinetic
-        self.scale = np.sqrt(np.abs(self._inverse_g0))
+        self.scale = np.sqrt(np.abs(z) + self.kinetic)
         # In scattering, one row lies on the dimer's pole; what t gives there is not used.
         gaps = ((z + self.shift) * mu - 1 for mu in self.mu)
         self._resolvents = [
@@ -78,27 +78,27 @@ class MatrixPair:
         return other
 
     def levels_below(self, energy: float) -> int:
-        return sum(int(np.count_nonzero(mu * (energy + self.shift) > 1)) for mu in self.mu)
+        return sum(np.count_nonzero(spectrum.energies < energy) for spectrum in self.spectra)
 
-    def lowest(self, block: int) -> tuple[float, Array]:
-        """A block's lowest level, and its V φ as [wave, p]."""
-        energy, n = self.spectra[block].energies[0], self.spectra[block].order[0]
-        source = self.into[block][:, n].reshape(-1, len(self.kinetic))
-        # Every mesh must give it the same sign.
-        return energy, source * np.sign(
-            self.back[block][n, : len(self.kinetic)] @ (1 / (self.kinetic - energy) ** 2)
-        )
+    def dimer(self, block: int, number: int) -> tuple[float, Array]:
+        """A block's level of this number, and its V φ as [wave, p]."""
+        energy, n = self.spectra[block].energies[number], self.spectra[block].order[number]
+        # Every mesh must give φ the same sign, so it is taken positive at small p.
+        sign = np.sign(self.back[block][n, : len(self.kinetic)] @ (self.kinetic - energy) ** -2)
+        return float(energy), sign * self.into[block][:, n].reshape(-1, len(self.kinetic))
 
     def t(self, y: Array, rows: slice = ALL) -> Array:
-        out = np.empty(y.shape)
+        out = np.empty(y.shape, y.dtype)
         # Block by block, so that the intermediate result stays in the cache.
         for span, into, resolvent, back in zip(
             self.spans, self.into, self._resolvents, self.back, strict=True
         ):
-            levels = (y[:, span].reshape(-1, len(into)) @ into).reshape(len(y), -1, len(into))
+            levels = times_real(y[:, span].reshape(-1, len(into)), into).reshape(
+                len(y), -1, len(into)
+            )
             levels *= resolvent[rows]
-            image = (levels.reshape(-1, len(into)) @ back).reshape(len(y), -1, y.shape[2])
-            np.multiply(image, self._inverse_g0[rows], out=out[:, span])
+            image = times_real(levels.reshape(-1, len(into)), back)
+            np.multiply(image.reshape(len(y), -1, y.shape[2]), self._inverse_g0[rows], out[:, span])
         return out
 
     @cached_property
@@ -107,7 +107,7 @@ class MatrixPair:
         return [into @ back for into, back in zip(self.into, self.back, strict=True)]
 
     def v(self, y: Array) -> Array:
-        out = np.empty(y.shape)
+        out = np.empty(y.shape, y.dtype)
         for span, V in zip(self.spans, self._potential, strict=True):
             out[:, span] = (y[:, span].reshape(-1, len(V)) @ V).reshape(len(y), -1, y.shape[2])
         return out
@@ -150,7 +150,7 @@ class SeparablePair:
     def set_energy(self, z: Array) -> None:
         self._z = z
         self._g0 = self._between(1)
-        self.scale = 1 / np.sqrt(-np.diagonal(self._g0, axis1=2, axis2=3))
+        self.scale = np.abs(np.diagonal(self._g0, axis1=2, axis2=3)) ** -0.5
         inverse = np.linalg.inv(np.eye(self._g0.shape[2]) - self.strengths @ self._g0)
         self._tau = inverse @ self.strengths
 

@@ -66,7 +66,7 @@ class PartialWave(Formulation):
 
     def table_bytes(self, side: Side) -> float:
         per_point = 21 + 8 * any(run.K for run in side.runs)
-        return per_point * (1 + 3 * self.p.size / (self.mesh.q.size * self.mesh.nx))
+        return per_point * (1 + 3 * self.p.size / (self.mesh.nq * self.mesh.nx))
 
     def table(self, side: Side, q: Array, q_prime: Array) -> Table:
         pi, cosine = shifted(q, q_prime, self.x, side.crossing.recoil)
@@ -81,9 +81,9 @@ class PartialWave(Formulation):
         chi = stencils.padded(chi if matrix is None else matrix @ chi, reflection)
         passes.gather(table.points, lines, chi, s, rows)
 
-    def scatter(self, table: Table, s: Array, rows: slice) -> Array:
+    def project(self, table: Table, s: Array, rows: slice) -> Array:
         matrix, reflection, lines = table.recoupling
-        y = stencils.folded(passes.scatter(table.points, lines, s, rows, self.p.size), reflection)
+        y = stencils.folded(passes.project(table.points, lines, s, rows, self.p.size), reflection)
         y = y if matrix is None else matrix.T @ y
         y *= 1 / self.p.measure
         return y

@@ -1,4 +1,4 @@
-"""The compiled gather and scatter of the 2D formulation, on a vector of points at a time.
+"""The compiled gather and projection of the 2D formulation, on a vector of points at a time.
 
 A line is χ_lκ(p) for one l and κ.
 """
@@ -71,13 +71,13 @@ def gather(points: Points, lines: Lines, chi: Array, s: Array, rows: slice) -> N
     _gather(*points, *lines, chi, s, s[0].size, rows.start * s[0, 0].size, legendre)
 
 
-def scatter(points: Points, lines: Lines, s: Array, rows: slice, size: int) -> Array:
+def project(points: Points, lines: Lines, s: Array, rows: slice, size: int) -> Array:
     """The transpose of `gather`."""
     count = len(lines.function)
     out = np.zeros((rows.stop - rows.start, count, size + WIDTH))
     shapes = ((_BATCH, WIDTH), (len(lines.recurrence), _BATCH), (_BATCH,), (count, WIDTH))
     scratch = (aligned_zeros(*shape, LANES) for shape in shapes)
-    _scatter(*points, *lines, s, s[0].size, rows.start * s[0, 0].size, *scratch, out)
+    _project(*points, *lines, s, s[0].size, rows.start * s[0, 0].size, *scratch, out)
     return out
 
 
@@ -156,7 +156,7 @@ _ONES_THEN_ZEROS = np.repeat([1.0, 0.0], LANES)
 
 
 @compiled
-def _scatter(
+def _project(
     first_block: Array, cell: Array, filled: Array, place: Array, offset: Array, cosine: Array,
     sine: Array, runs: Array, recurrence: Array, function: Array, ends: Array, s: Array,
     stride: int, origin: int, weights: Array, legendre: Array, values: Array, windows: Array,

@@ -1,9 +1,9 @@
-"""The operator P G0 on this rank's rows: gather, exchange and scatter, for each link."""
+"""The operator P G0 on this rank's rows: gather, exchange and projection, for each link."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.exchange import Exchange
 from tbsolve.numerics.arrays import Array
 from tbsolve.runtime.parallel import Team, split
-from tbsolve.system.recoupling import Side, links
+from tbsolve.system.recoupling import Link, Side, links
 
 # Values s_κ(q, q', x) in one block of rows: at most, and at least for a thread to be worth it.
 BLOCK_POINTS = 1 << 18
@@ -26,6 +26,19 @@ def untimed(_: str) -> AbstractContextManager[Any]:
     return nullcontext()
 
 
+class _End(NamedTuple):
+    """Of a link."""
+
+    component: int
+    side: Side
+    partner: int
+    """The component at the other end."""
+
+
+def _ends(link: Link) -> tuple[_End, _End]:
+    return _End(link.source, link.out_of, link.target), _End(link.target, link.into, link.source)
+
+
 class Permutation:
     def __init__(
         self,
@@ -33,16 +46,20 @@ class Permutation:
         team: Team,
         store_tables: bool = True,
         timer: Timer = untimed,
+        dtype: type = float,
     ) -> None:
-        self.forms, self.team, self.timer = forms, team, timer
+        self.forms, self.team, self.timer, self.dtype = forms, team, timer, dtype
+        self._parts: tuple[Any, ...] = (np.real, np.imag) if dtype is complex else (np.real,)
         mesh = self.mesh = forms[0].mesh
         self.links = links(mesh.system, mesh.bases, mesh.bases)
-        self.exchanges = [Exchange(link, mesh, team) for link in self.links]
-        self.rows = split(mesh.q.size, team.size)[team.rank]
-        self.q = mesh.q.points[self.rows]
-        self._images = [np.zeros((len(self.q), len(f.basis), f.row_shape[1])) for f in forms]
+        self.exchanges = [Exchange(link, mesh, team, len(self._parts)) for link in self.links]
+        self.rows = split(mesh.nq, team.size)[team.rank]
+        count = self.rows.stop - self.rows.start
+        self._images: list[Array] = [
+            np.zeros((count, len(f.basis), f.row_shape[1]), dtype) for f in forms
+        ]
         # Small blocks keep the passes in the cache; matrix products want one strip per thread.
-        sizes, count = [exchange.out.size for exchange in self.exchanges], len(self.q)
+        sizes = [exchange.out.size for exchange in self.exchanges]
         threads = max(1, min(team.threads, sum(sizes) // _THREAD_POINTS))
         self.strips = split(count, min(count, threads))
         most = max(sizes, default=1)
@@ -51,34 +68,37 @@ class Permutation:
             tables = team.map(self._tables, blocks) if store_tables else [{}] * len(blocks)
         self.blocks = list(zip(blocks, tables, strict=True))
 
-    def _tables(self, rows: slice) -> dict[tuple[Formulation, Side], Any]:
+    def _tables(self, rows: slice) -> dict[_End, Any]:
         """Each side is the source of one link and the target of another, with the same table."""
-        ends = {(self.forms[link.source], link.out_of) for link in self.links}
-        ends |= {(self.forms[link.target], link.into) for link in self.links}
-        return {(form, side): self._table(form, side, rows, {}) for form, side in ends}
+        ends = {end for link in self.links for end in _ends(link)}
+        return {end: self._table(end, rows, {}) for end in ends}
 
-    def _table(self, form: Formulation, side: Side, rows: slice, stored: dict[Any, Any]) -> Any:
-        return stored[form, side] if stored else form.table(side, self.q[rows], self.mesh.q.points)
+    def _table(self, end: _End, rows: slice, stored: dict[_End, Any]) -> Any:
+        if stored:
+            return stored[end]
+        form, partner = self.forms[end.component], self.forms[end.partner]
+        return form.table(end.side, form.q.points[self.rows][rows], partner.q.points)
 
-    def apply(self, chi: Rows, energy: float) -> list[Array]:
+    def apply(self, chi: Rows, energy: complex) -> list[Array]:
         """P G0 χ in channels, valid until the next call."""
 
         def gather(block: tuple[slice, Any]) -> None:
             rows, tables = block
             amplitudes = [chi(n, rows) for n in range(len(self.forms))]
             for link, exchange in zip(self.links, self.exchanges, strict=True):
-                form = self.forms[link.source]
-                table = self._table(form, link.out_of, rows, tables)
-                form.gather(table, amplitudes[link.source], exchange.s, rows)
+                table = self._table(_ends(link)[0], rows, tables)
+                for part, s in self._by_part(exchange.s):
+                    self.forms[link.source].gather(table, part(amplitudes[link.source]), s, rows)
 
-        def scatter(block: tuple[slice, Any]) -> None:
+        def project(block: tuple[slice, Any]) -> None:
             rows, tables = block
             for image in self._images:
                 image[rows] = 0
             for link, exchange in zip(self.links, self.exchanges, strict=True):
-                form = self.forms[link.target]
-                table = self._table(form, link.into, rows, tables)
-                self._images[link.target][rows] += form.scatter(table, exchange.out, rows)
+                table = self._table(_ends(link)[1], rows, tables)
+                for part, s in self._by_part(exchange.out):
+                    image = part(self._images[link.target])
+                    image[rows] += self.forms[link.target].project(table, s, rows)
 
         with self.timer("Gather"):
             self.team.map(gather, self.blocks)
@@ -87,18 +107,23 @@ class Permutation:
                 exchange.communicate()
             self._weigh(energy, squared=False)
         with self.timer("Scatter"):
-            self.team.map(scatter, self.blocks)
+            self.team.map(project, self.blocks)
         return self._images
 
-    def _weigh(self, energy: float, squared: bool) -> None:
+    def _by_part(self, s: Array) -> Iterable[tuple[Any, Array]]:
+        """Its real part and any imaginary one, each with the function that takes that part of χ."""
+        parts = s.reshape(len(self._parts), len(s) // len(self._parts), *s.shape[1:])
+        return zip(self._parts, parts, strict=True)
+
+    def _weigh(self, energy: complex, squared: bool) -> None:
         def weigh(rows: slice) -> None:
             for exchange in self.exchanges:
                 exchange.weigh(rows, energy, squared)
 
         self.team.map(weigh, self.strips)
 
-    def overlap(self, energy: float) -> float:
-        """This rank's part of ⟨ψ|P|ψ⟩ = ⟨χ|G0 P G0|χ⟩ for the last χ."""
+    def overlap(self, energy: complex) -> float:
+        """This rank's part of ⟨ψ|P|ψ⟩ = ⟨χ|G0 P G0|χ⟩ for the last χ, if that is real."""
         self._weigh(energy, squared=True)
         ends = list(zip(self.links, self.exchanges, strict=True))
         gathered = {(link.source, link.out_of.partner): exchange.s for link, exchange in ends}

@@ -63,7 +63,7 @@ class Spectator(Formulation):
             lines = (matrix @ chi[:, None]).reshape(len(chi), len(labels), -1)
             s[labels, rows] = (lines @ values).swapaxes(0, 1).reshape(-1, len(chi), *s.shape[2:])
 
-    def scatter(self, table: list[Vertex], s: Array, rows: slice) -> Array:
+    def project(self, table: list[Vertex], s: Array, rows: slice) -> Array:
         image = np.zeros((rows.stop - rows.start, *self.row_shape))
         for labels, matrix, values in table:
             flat = s[labels, rows].reshape(len(labels), len(image), -1).swapaxes(0, 1)

@@ -6,12 +6,13 @@ times a matrix in q. A Gaussian has one term.
 
 from dataclasses import dataclass
 from math import sqrt
+from typing import cast
 
 import numpy as np
 
 from tbsolve.errors import InputError
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.grid import Grid, Rule
 from tbsolve.numerics.panels import FIT, NODES, ORDER, Panels
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.channels import Basis
@@ -19,7 +20,8 @@ from tbsolve.system.particles import System
 from tbsolve.twobody.local import LocalInteraction
 from tbsolve.twobody.transform import transformed
 
-# Terms below this share of the largest are left out on level 0, and a tenth of it on the next.
+# Terms below this fraction of the largest are left out at stage 0, and a tenth of it at the next;
+# arbitrary, as are the next two.
 _SMALLEST_TERM, _ROUNDING = 1e-6, 1e-13
 # A smooth W needs far fewer terms for all its digits.
 _MOST_TERMS = 70
@@ -54,13 +56,13 @@ class ProductExpansion:
             [Panels(edges, (vectors[:, k] / weight).reshape(-1, ORDER) @ FIT) for k in kept],
         )
 
-    def at_stage(self, level: int) -> "ProductExpansion":
+    def at_stage(self, stage: int) -> "ProductExpansion":
         kept = np.flatnonzero(
-            np.abs(self.sigma) > _SMALLEST_TERM / 10**level * np.abs(self.sigma).max()
+            np.abs(self.sigma) > _SMALLEST_TERM / 10**stage * np.abs(self.sigma).max()
         )
         return ProductExpansion(self.sigma[kept], [self.factors[k] for k in kept])
 
-    def matrices(self, grid: Grid, waves: Array, scale: float) -> dict[int, Array]:
+    def matrices(self, grid: Grid | Rule, waves: Array, scale: float) -> dict[int, Array]:
         """f_k(scale·r) in each wave, as [k, momentum, momentum] with the measure."""
         ls, count = np.unique(waves), len(self.factors)
         left = np.repeat(ls, count)
@@ -68,7 +70,7 @@ class ProductExpansion:
         def rV(r: Array) -> Array:
             return r * np.array([f(scale * r) for f in self.factors])
 
-        found = transformed(grid, self.factors[0].edges / scale, rV, left, left)
+        found = transformed(cast(Grid, grid), self.factors[0].edges / scale, rV, left, left)
         return dict(
             zip(ls.tolist(), found.reshape(len(ls), count, grid.size, grid.size), strict=True)
         )
@@ -83,7 +85,7 @@ class ThreeBodyOperator:
         system: System,
         basis: Basis,
         p: Grid,
-        q: Grid,
+        q: Grid | Rule,
         rows: slice,
         team: Team,
     ) -> None:
@@ -98,7 +100,7 @@ class ThreeBodyOperator:
         }
 
     def __call__(self, psi: Array) -> Array:
-        whole, out = self.team.stack(psi), np.empty(psi.shape)
+        whole, out = self.team.stack(psi), np.empty(psi.shape, psi.dtype)
         for n, channel in enumerate(self.basis.channels):
             rows = self._in_q[channel.lambda_] @ np.ascontiguousarray(whole[:, n])
             out[:, n] = np.tensordot(rows, self._in_p[channel.l], ((0, 2), (0, 1)))

@@ -85,7 +85,7 @@ class Vector(Formulation):
             self.surface.gather(table.points, even, factor / self._saturated(self.p.points), values)
             s[:] = values * table.odd + (s if 0 in self._parities else 0)
 
-    def scatter(self, table: Table, s: Array, rows: slice) -> Array:
+    def project(self, table: Table, s: Array, rows: slice) -> Array:
         s, factor, parts = s[0, rows], 1 / self.p.measure, []
         if 0 in self._parities:
             parts.append(self.surface.scatter(table.points, s, factor))

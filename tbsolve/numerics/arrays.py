@@ -1,4 +1,4 @@
-"""The array type, and scratch space for vector instructions."""
+"""The array type, products that suit complex numbers, and scratch space."""
 
 from math import prod
 from typing import Any
@@ -7,6 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+def bilinear(a: Array, b: Array) -> Any:
+    """Σ a b with no conjugate: at complex energies the operators are symmetric, not Hermitian."""
+    return a.ravel() @ b.ravel()
+
+
+def times_real(rows: Array, matrix: Array) -> Array:
+    """rows @ matrix for a real matrix, which NumPy would make complex at twice the cost."""
+    if not np.iscomplexobj(rows):
+        return rows @ matrix
+    real, imaginary = np.split(np.concatenate([rows.real, rows.imag]) @ matrix, 2)
+    return real + 1j * imaginary
 
 
 def aligned_zeros(*shape: int) -> Array:

@@ -1,5 +1,6 @@
 """Momentum meshes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
@@ -92,28 +93,26 @@ class Grid:
         return sum(w * table[..., cell + k] for k, w in enumerate(weights)) * (p <= self.top)
 
 
-@dataclass(frozen=True)
-class MarkedGrid(Grid):
-    """A grid with one more point, whose measure is 1. It serves for rows, not for interpolation."""
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Momenta for sums, but not for interpolation."""
 
-    mark: float = 0.0
+    points: Array
+    weights: Array
+    """The distance between neighbouring points."""
+    measure: Array
+    marks: Array
+    """The places of the points that stand for δ(p - p0)/p0², and so have the measure 1."""
 
     @classmethod
-    def of(cls, grid: Grid, mark: float) -> "MarkedGrid":
-        return cls(grid.size + 1, grid.soft, grid.top, grid.stretch, grid.knee, mark)
+    def marked(cls, grid: Grid, momenta: Sequence[float]) -> "Rule":
+        """A grid's points, and one more at each of these momenta."""
+        points = np.concatenate([momenta, grid.points])
+        order = np.argsort(points)
+        measure = np.concatenate([np.ones(len(momenta)), grid.measure])[order]
+        spacing = grid.step / grid.du_dp(points[order])
+        return cls(points[order], spacing, measure, np.argsort(order)[: len(momenta)])
 
-    @cached_property
-    def step(self) -> float:
-        return float(self.u(self.top)) / (self.size - 1)
-
-    @cached_property
-    def points(self) -> Array:
-        return np.sort([self.mark, *self.momentum_at((np.arange(self.size - 1) + 0.5) * self.step)])
-
-    @cached_property
-    def place(self) -> int:
-        return int(np.searchsorted(self.points, self.mark))
-
-    @cached_property
-    def measure(self) -> Array:
-        return np.where(np.arange(self.size) == self.place, 1, np.sqrt(self.weights) * self.points)
+    @property
+    def size(self) -> int:
+        return len(self.points)

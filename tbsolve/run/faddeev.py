@@ -10,12 +10,12 @@ from tbsolve.results import facts
 from tbsolve.results.result import Result, threshold_of
 from tbsolve.run.job import Attempt, Job
 from tbsolve.solver.assembly import Assembler
+from tbsolve.solver.bound_state import BoundState, no_such_state
 from tbsolve.solver.cost import advise
 from tbsolve.solver.eigen import slepc_type
-from tbsolve.solver.judge import no_such_state
-from tbsolve.solver.ladder import Ladder
 from tbsolve.solver.petsc import logged
 from tbsolve.solver.plan import Plan
+from tbsolve.solver.refinement import Progress
 from tbsolve.solver.search import Search
 from tbsolve.solver.snes import check_snes_type
 from tbsolve.solver.truncation import lmax_shift
@@ -35,12 +35,13 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
         advise(problem, job.console)
     with job.explaining():
         search = _search(job, problem, _rank(job, problem))
-        ladder = _ladder(job, search, neighbour)
-        outcome = ladder.solve(wants_psi or any(f.table or f.matrix for f in problem.forces))
+        step = BoundState(search, _start(job, search, neighbour), job.forecast)
+        job.resume(step)
+        outcome = step.find(wants_psi or any(f.table or f.matrix for f in problem.forces))
     state, beyond = outcome.state, None
     if not outcome.failure and problem.settings.lmax_error == "on":
         with logged("HigherWaves"):
-            beyond = lmax_shift(search, state, ladder.progress.distance, ladder.isolation)
+            beyond = lmax_shift(search, state, step.binding, step.isolation)
     forces = [problem.force(basis.pair) for basis in state.mesh.bases]
     interactions = tuple(force.interaction for force in forces)
     result = job.result(
@@ -62,10 +63,10 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
         if force.table:
             error = potential_error(state, component, force.table, force.coupling, job.team)
             job.add_potential_error(result, force.pair, error, force.table)
-    return result, outcome.failure or _doubt_of_binding(job, result, (beyond or 0) > 0)
+    return result, outcome.failure or _unless_clearly_bound(job, result, (beyond or 0) > 0)
 
 
-def _doubt_of_binding(job: Job, result: Result, waves_raise_it: bool) -> str | None:
+def _unless_clearly_bound(job: Job, result: Result, waves_raise_it: bool) -> str | None:
     """A state counts as bound only if all its errors leave it below the threshold."""
     by_waves = result.lmax_error if waves_raise_it else None
     errors = (result.error_estimate, by_waves, result.potential_error)
@@ -107,7 +108,7 @@ def _rank(job: Job, problem: Problem) -> int:
         settings = replace(free, state=len(ranks) - 1, rtol=_RTOL_OF_LOWER_LEVELS)
         search = _search(job, replace(problem, settings=settings), ranks[-1])
         try:
-            outcome = Ladder(search, search.start(), job.forecast).solve(False, True)
+            outcome = BoundState(search, search.start(), job.forecast).find(False, True)
         except NoBoundState:
             raise NoBoundState(no_such_state(problem.settings.state, len(ranks) - 1)) from None
         if outcome.next_rank is None:
@@ -116,13 +117,10 @@ def _rank(job: Job, problem: Problem) -> int:
     return ranks[problem.settings.state]
 
 
-def _ladder(job: Job, search: Search, neighbour: Result | None) -> Ladder:
-    progress = search.start()
-    if neighbour and isinstance(neighbour.solution, Solution):
-        distance = (threshold_of(neighbour) - neighbour.E3) / job.problem.system.energy_unit
-        progress = search.start(neighbour.solution.state, distance)
-        if neighbour.state != search.problem.settings.state:
-            progress = search.start_above(neighbour.solution.state)
-    ladder = Ladder(search, progress, job.forecast)
-    job.resume(ladder)
-    return ladder
+def _start(job: Job, search: Search, neighbour: Result | None) -> Progress:
+    if not (neighbour and isinstance(neighbour.solution, Solution)):
+        return search.start()
+    if neighbour.state != search.problem.settings.state:
+        return search.start_above(neighbour.solution.state)
+    binding = (threshold_of(neighbour) - neighbour.E3) / job.problem.system.energy_unit
+    return search.start(neighbour.solution.state, binding)

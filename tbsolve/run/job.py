@@ -16,16 +16,23 @@ from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
 from tbsolve.solver.cost import Forecast
 from tbsolve.solver.petsc import logged
+from tbsolve.solver.refinement import Error, Step
 from tbsolve.solver.shell import Tally
 
 if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table
-    from tbsolve.solver.ladder import Ladder
-    from tbsolve.solver.perimetric.ladder import Ladder as PerimetricLadder
     from tbsolve.system.particles import Pair
 
 Attempt = tuple[Result, str | None]
 """The best value, and the reason if it lacks the requested accuracy."""
+
+
+def error_keys(error: Error | None, unit: float) -> dict[str, Any]:
+    """The JSON keys of an error, in the user's unit."""
+    if error is None:
+        return {"error_estimate": None, "error_terms": None}
+    terms = {name: float(unit * term) for name, term in error.items() if term}
+    return {"error_estimate": sum(terms.values()), "error_terms": terms}
 
 
 class Job:
@@ -86,12 +93,12 @@ class Job:
         )
 
     def result(
-        self, energy: float, error: float | None, failure: str | None, **keys: Any
+        self, energy: float, error: Error | None, failure: str | None, **keys: Any
     ) -> Result:
         unit = self.problem.system.energy_unit
         return Result(
             E3=unit * energy,
-            error_estimate=None if error is None else float(unit * error),
+            **error_keys(error, unit),
             converged=failure is None,
             **self.record(),
             **keys,
@@ -103,10 +110,10 @@ class Job:
         system = self.problem.system
         result.potential_error = (result.potential_error or 0) + system.energy_unit * error
         if table:
-            named = f"{pair.name}: " * (len(system.pairs) > 1)
+            named = f"{pair.name}: " if len(system.pairs) > 1 else ""
             result.table_notes += [named + note for note in table.notes]
             result.curves["table" if system.is_bosons else f"{pair.name}/table"] = table.rows
 
-    def resume(self, ladder: "Ladder | PerimetricLadder") -> None:
-        """Ties a ladder to the checkpoint, if one is asked for."""
-        self.checkpoint.tie(ladder, self.problem, self.question)
+    def resume(self, step: Step) -> None:
+        """Ties a step to the checkpoint, if one is asked for."""
+        self.checkpoint.tie(step, self.problem, self.question)

@@ -5,9 +5,9 @@ from tbsolve.formulations.perimetric.state import PerimetricSolution
 from tbsolve.observables.potential_error import perimetric_error
 from tbsolve.results import facts
 from tbsolve.run.job import Attempt, Job
-from tbsolve.solver.judge import no_such_state
+from tbsolve.solver.bound_state import no_such_state
+from tbsolve.solver.perimetric.bound_states import BoundStates, Found
 from tbsolve.solver.perimetric.eigen import symmetric_type
-from tbsolve.solver.perimetric.ladder import Ladder, Outcome
 from tbsolve.solver.perimetric.levels import Levels
 from tbsolve.solver.perimetric.plan import Plan
 
@@ -17,20 +17,19 @@ def solve(job: Job, wanted: range, wants_psi: bool) -> tuple[list[Attempt], str 
     with job.team.agreeing():
         job.eps_type = symmetric_type()
         plan = Plan(job.problem, job.dimers)
-    ladder = Ladder(Levels(plan, job.team, job.tally), wanted, job.console, job.forecast, wants_psi)
-    job.resume(ladder)
+    levels = Levels(plan, job.team, job.tally)
+    step = BoundStates(levels, wanted, job.console, job.forecast, wants_psi)
+    job.resume(step)
     with job.explaining():
-        outcomes = ladder.solve()
-        if len(outcomes) <= wanted.start:
-            if ladder.doubt:
-                raise NotConverged(ladder.doubt)
-            raise NoBoundState(f"{no_such_state(wanted.start, len(outcomes))} with L = 0")
-    return [
-        _attempt(job, n, outcomes[n]) for n in wanted[: len(outcomes) - wanted.start]
-    ], ladder.doubt
+        found, why_more = step.find()
+        if len(found) <= wanted.start:
+            if why_more:
+                raise NotConverged(why_more)
+            raise NoBoundState(f"{no_such_state(wanted.start, len(found))} with L = 0")
+    return [_attempt(job, n, found[n]) for n in wanted[: len(found) - wanted.start]], why_more
 
 
-def _attempt(job: Job, number: int, outcome: Outcome) -> Attempt:
+def _attempt(job: Job, number: int, outcome: Found) -> Attempt:
     state, forces = outcome.state, job.problem.forces
     interactions = {force.pair.name: force.interaction for force in forces}
     result = job.result(

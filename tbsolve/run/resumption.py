@@ -9,6 +9,7 @@ from tbsolve.problem.problem import Problem
 from tbsolve.results.series import Answer
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
+from tbsolve.solver.refinement import Step
 
 if TYPE_CHECKING:
     from tbsolve.results.storage.checkpoint import Checkpoint
@@ -47,17 +48,17 @@ class Resumption:
         self.read(lambda file: file.claim(problems, dict(origin or {})))
         self._claimed = True
 
-    def tie(self, ladder: Any, problem: Problem, question: dict[str, Any]) -> None:
-        """The ladder starts from the stored progress, and saves its own."""
+    def tie(self, step: Step, problem: Problem, question: dict[str, Any]) -> None:
+        """The step starts from the stored progress, and saves its own."""
         if not self.path:
             return
         if not self._claimed:
             self.claim([problem])
         if self.team.rank == 0:
-            ladder.save = partial(self._file.keep_progress, problem, question)
+            step.write_checkpoint = partial(self._file.keep_progress, problem, question)
         if stored := self.read(lambda file: file.progress(problem, question)):
-            self.console.note(f"resuming from {self.path} at refinement level {stored.level}")
-            ladder.progress = stored
+            self.console.note(f"resuming from {self.path} at refinement level {stored.stage}")
+            step.progress = stored
 
     def recall(self, problem: Problem, question: dict[str, Any]) -> Answer | None:
         def recall(file: "Checkpoint") -> Answer | None:

@@ -17,10 +17,11 @@ from tbsolve.problem.settings import Settings
 from tbsolve.problem.target import Target
 from tbsolve.results import facts, remarks
 from tbsolve.results.scattering import Scattering
-from tbsolve.run.job import Job
+from tbsolve.run.job import Job, error_keys
 from tbsolve.solver.assembly import Assembler, PairCache
 from tbsolve.solver.plan import Plan
-from tbsolve.solver.scattering.ladder import Ladder
+from tbsolve.solver.refinement import refine
+from tbsolve.solver.scattering.collision import Collision
 from tbsolve.solver.truncation import widened
 from tbsolve.system.asymptotic import Asymptotic, channel_spin_basis
 from tbsolve.system.channels import Channel, waves
@@ -123,11 +124,16 @@ class Collisions:
     def wave(self, energy: float, symmetry: Symmetry) -> Scattering:
         job, problem, target = self.job, self._at(symmetry), self.target
         job.console.progress(f"energy {energy:g}, J = {symmetry}")
-        ladder = Ladder(
+        step = Collision(
             self._assembler(problem), target, energy / problem.system.energy_unit, job.forecast
         )
-        ladder.by_inverse = self.by_inverse
-        answer, error, failure = ladder.solve()
+        step.by_inverse = self.by_inverse
+        question = {"energy": energy, "wave": str(symmetry)}
+        job.checkpoint.tie(step, self.problem, question)
+        [error], failure = refine(step)
+        job.checkpoint.keep(self.problem, question, None)
+        answer = step.answer
+        assert answer
         wider, beyond = None, None
         if problem.settings.lmax_error == "on":
             wider, beyond = widened(problem, answer.mesh, job.team)
@@ -136,18 +142,18 @@ class Collisions:
             and not failure
             and all(basis.pair in job.dimers.of_pair for basis in wider.bases())
         ):
-            beyond = ladder.lmax_error(self._assembler(wider), answer)
+            beyond = step.lmax_error(self._assembler(wider))
         spin = target.pair.spectator.spin
         channels, overlaps = channel_spin_basis(self._channels(symmetry, energy), spin, symmetry.J)
         wave = Wave(symmetry.J, channels, overlaps @ answer.lengths @ overlaps.T)
-        shown = degrees if energy else float
+        unit = degrees(1) if energy else 1
         keys = {
             "energy": energy,
-            "k": ladder.q0,
+            "k": step.q0,
             "J": str(symmetry),
-            **(_phases(wave, ladder.q0) if energy else _lengths(wave)),
-            "error_estimate": error and shown(error),
-            "lmax_error": beyond and shown(beyond),
+            **(_phases(wave, step.q0) if energy else _lengths(wave)),
+            **error_keys(error, unit),
+            "lmax_error": beyond and unit * beyond,
             "converged": failure is None,
             "message": failure,
             "dimer": target.pair.name,
@@ -257,7 +263,7 @@ def _summed(
         k=k,
         J="all",
         cross_section=total,
-        error_estimate=None if error is None else error + rest,
+        **error_keys(None if error is None else {"waves": error, "higher J": rest}, 1),
         lmax_error=effect("lmax_error"),
         converged=failure is None,
         message=failure,

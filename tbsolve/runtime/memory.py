@@ -5,6 +5,7 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
+from tbsolve.errors import OutOfMemory
 from tbsolve.runtime import cgroups
 from tbsolve.runtime.parallel import Team
 
@@ -34,3 +35,11 @@ def available_bytes(ranks_on_node: int) -> float:
 def bytes_allowed(gigabytes: float | None, team: Team) -> float:
     """Per rank, and the same on all: what the user grants, or else what is free."""
     return 1e9 * (gigabytes or 0) or min(team.gather(available_bytes(team.ranks_on_node)))
+
+
+def require_memory(needed: float, allowed: float, mesh: str) -> None:
+    if needed > allowed:
+        raise OutOfMemory(
+            f"the mesh {mesh} needs {needed / 1e9:.3g} GB of memory per rank, but "
+            f"{allowed / 1e9:.3g} GB are free; use fewer points or waves, or more nodes"
+        )

@@ -83,7 +83,7 @@ class Team:
         if self.size == 1:
             return rows
         ends = np.cumsum(self.gather(len(rows)))
-        whole = np.empty((ends[-1], *rows.shape[1:]))
+        whole = np.empty((ends[-1], *rows.shape[1:]), rows.dtype)
         whole[ends[self.rank] - len(rows) : ends[self.rank]] = rows
         for rank, part in enumerate(np.split(whole, ends[:-1])):
             self.fill(part, rank)

@@ -3,7 +3,6 @@
 from math import prod
 from time import perf_counter
 
-from tbsolve.errors import OutOfMemory
 from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.operators import Operators
@@ -15,7 +14,7 @@ from tbsolve.formulations.three_body import ThreeBodyOperator
 from tbsolve.formulations.vector import Vector
 from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
-from tbsolve.runtime.memory import bytes_allowed
+from tbsolve.runtime.memory import bytes_allowed, require_memory
 from tbsolve.runtime.parallel import Team
 from tbsolve.solver.petsc import logged
 from tbsolve.solver.plan import Plan
@@ -23,21 +22,22 @@ from tbsolve.solver.shell import Tally
 from tbsolve.system.recoupling import links
 
 FORMULATIONS: dict[str, type[Formulation]] = {"1d": Spectator, "2d": PartialWave, "3d": Vector}
+# The model of memory is derived from the arrays, and checked by benchmarks/ranks.py.
 # Vectors beyond the Krylov basis: start, result, left vector and temporaries.
 _SPARE_VECTORS = 10
 # Square matrices per block, and copies of the state on each rank.
 _PAIR_COPIES, _STATE_COPIES = 3, 1
 # Per point of a block of rows while its table is made, beside three copies of that table.
 _SCRATCH_BYTES = 80
-# Tables are stored only if this share of the memory is enough.
+# Tables are stored only if this fraction of the memory is enough; arbitrary, as is the next.
 _HEADROOM = 0.9
 _CACHED_PAIRS = 24
-# The angular momentum algebra of large spins takes about a minute for so many channels.
+# The angular momentum algebra of large spins was measured at a minute for so many channels.
 _MANY_CHANNELS, _CHANNELS_PER_MINUTE = 1000, 3000
 
 
 class PairCache(dict[tuple[object, ...], MatrixPair]):
-    """Diagonalised pairs, which many energies and J share. The oldest make room."""
+    """Diagonalised pairs, which many energies and J fraction. The oldest make room."""
 
     def keep(self, key: tuple[object, ...], pair: MatrixPair) -> None:
         if len(self) >= _CACHED_PAIRS:
@@ -55,15 +55,10 @@ class Assembler:
         self.memory = bytes_allowed(self.problem.settings.memory, team)
         self._has_warned = False
 
-    def check_memory(self, mesh: Mesh, error: type[Exception] = OutOfMemory) -> bool:
-        """Whether there is room to store the tables too."""
+    def check_memory(self, mesh: Mesh) -> bool:
+        """Raises OutOfMemory, or says whether there is room to store the tables too."""
         needed, tables = bytes_per_rank(self.plan, mesh, self.team.size, self.team.threads)
-        if needed > self.memory:
-            raise error(
-                f"the mesh {mesh} with {mesh.channels} channels needs {needed / 1e9:.3g} GB of "
-                f"memory per rank, but {self.memory / 1e9:.3g} GB are free; use fewer points or "
-                "waves, or more nodes"
-            )
+        require_memory(needed, self.memory, f"{mesh} with {mesh.channels} channels")
         return needed + tables < _HEADROOM * self.memory
 
     def krylov_room(self, operators: Operators) -> int:
@@ -71,10 +66,10 @@ class Assembler:
         mesh, team = operators.mesh, self.team
         needed, tables = bytes_per_rank(self.plan, mesh, team.size, team.threads)
         free = self.memory - needed - (tables if self.check_memory(mesh) else 0)
-        vector = 8 * operators.row_size * -(-mesh.q.size // team.size)
+        vector = 8 * operators.row_size * -(-mesh.nq // team.size)
         return _least_krylov(self.problem) + int(free // vector)
 
-    def operators(self, mesh: Mesh, distance: float, timer: Timer = logged) -> Operators:
+    def operators(self, mesh: Mesh, binding: float, timer: Timer = logged) -> Operators:
         """For a state about this far below the threshold."""
         store_tables, plan = self.check_memory(mesh), self.plan
         if not store_tables:
@@ -89,32 +84,28 @@ class Assembler:
         start, forms, pairs = perf_counter(), [], []
         with logged("PairSetUp"), self.team.lending_threads():
             for n, pair in enumerate(basis.pair for basis in mesh.bases):
-                interaction = plan.interaction(pair, mesh.stage, distance)
+                interaction = plan.interaction(pair, mesh.stage, binding)
                 forms.append(FORMULATIONS[self.problem.formulation](mesh, n, interaction))
                 # Between the binding and the force's own scale, and above any dimer's binding.
-                shift = plan.binding_momentum(pair, distance) * interaction.momentum
+                shift = plan.binding_momentum(pair, binding) * interaction.momentum
                 shift = pair.jacobi.pair * shift - 2 * plan.deepest
-                pairs.append(self._pair_operators(forms[-1], shift, distance))
+                pairs.append(self._pair_operators(forms[-1], shift, binding))
         with logged("Tables"):
             permutation = Permutation(forms, self.team, store_tables, timer)
-        three_body = [
-            ThreeBodyOperator(
-                plan.products.at_stage(mesh.stage),
-                mesh.system,
-                basis,
-                p,
-                mesh.q,
-                permutation.rows,
-                self.team,
-            )
-            for basis, p in zip(mesh.bases, mesh.p, strict=True)
-            if plan.products
-        ]
+        three_body = []
+        if plan.products:
+            products, rows = plan.products.at_stage(mesh.stage), permutation.rows
+            three_body = [
+                ThreeBodyOperator(
+                    products, mesh.system, form.basis, form.p, form.q, rows, self.team
+                )
+                for form in forms
+            ]
         self.tally.setup_seconds += perf_counter() - start
         return Operators(permutation, pairs, three_body)
 
-    def _pair_operators(self, form: Formulation, shift: float, distance: float) -> PairOperators:
-        key = (form.basis.pair, *form.basis.spans, form.p, form.mesh.stage, distance)
+    def _pair_operators(self, form: Formulation, shift: float, binding: float) -> PairOperators:
+        key = (form.basis.pair, *form.basis.spans, form.p, form.mesh.stage, binding)
         if self.cache is not None and key in self.cache:
             return self.cache[key].for_basis(form.basis)
         pair = form.pair_operators(shift, self.team)
@@ -129,13 +120,13 @@ def _least_krylov(problem: Problem) -> int:
 
 def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[float, float]:
     """What a solve needs without stored tables, and what the tables add."""
-    problem, rows = plan.problem, -(-mesh.q.size // ranks)
+    problem, rows = plan.problem, -(-mesh.nq // ranks)
     forms = [
         FORMULATIONS[problem.formulation](mesh, n, problem.force(basis.pair).interaction)
         for n, basis in enumerate(mesh.bases)
     ]
     sides = [(forms[link.target], link.into) for link in links(mesh.system, mesh.bases, mesh.bases)]
-    points, table = rows * mesh.q.size * mesh.nx, sum(form.table_bytes(s) for form, s in sides)
+    points, table = rows * mesh.nq * mesh.nx, sum(form.table_bytes(s) for form, s in sides)
     numbers = points * (2 if ranks == 1 else 3) * sum(len(side.labels) for _, side in sides)
     numbers += 2 * sum(len(side.lines) * len(form.basis) for form, side in sides)
     for form in forms:
@@ -144,7 +135,7 @@ def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[fl
         numbers += _PAIR_COPIES * (2 + blocks) * form.p.size**2
         if plan.products:
             waves = len(plan.products.sigma) * len(set(form.basis.l))
-            numbers += waves * (form.p.size**2 + 2 * mesh.q.size**2)
-        numbers += _STATE_COPIES * mesh.q.size * len(form.basis) * form.p.size
-    block = max(min(BLOCK_POINTS, points), mesh.q.size * mesh.nx)
+            numbers += waves * (form.p.size**2 + 2 * mesh.nq**2)
+        numbers += _STATE_COPIES * mesh.nq * len(form.basis) * form.p.size
+    block = max(min(BLOCK_POINTS, points), mesh.nq * mesh.nx)
     return 8 * numbers + threads * block * (_SCRATCH_BYTES + 3 * table), points * table

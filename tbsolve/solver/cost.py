@@ -12,8 +12,8 @@ _WAVES = 2.5
 _COSTLY_IN_ALL_WAVES = 1e-7
 # A long solve on one mesh shows a sign of life after the first time, and warns after the second.
 _SILENT_SECONDS, _PATIENCE_SECONDS = 3.0, 20.0
-# A level costs at least twice as much as the one before, and an estimate needs three.
-_GROWTH, _LEVELS = 2.0, 3
+# A stage costs at least twice as much as the one before, and an estimate needs three.
+_GROWTH, _STAGES = 2.0, 3
 _REMEDY = (
     "a larger -tb_rtol, a lower -tb_lmax or more ranks shorten it, and -tb_checkpoint lets "
     "you stop and resume"
@@ -46,23 +46,23 @@ class Forecast:
     def __init__(self, console: Console, formulation: str) -> None:
         self.remedy = _IN_COORDINATES if formulation == "coordinate" else _REMEDY
         self.console, self.next = console, perf_counter() + _PATIENCE_SECONDS
-        self.start = self.level_start = perf_counter()
-        self.levels_done, self.next_sign = 0, self.start + _SILENT_SECONDS
+        self.start = self.stage_start = perf_counter()
+        self.stages_done, self.next_sign = 0, self.start + _SILENT_SECONDS
 
-    def begin_level(self, levels_done: int) -> None:
-        self.level_start, self.levels_done = perf_counter(), levels_done
-        self.next_sign = self.level_start + _SILENT_SECONDS
+    def begin_stage(self, stages_done: int) -> None:
+        self.stage_start, self.stages_done = perf_counter(), stages_done
+        self.next_sign = self.stage_start + _SILENT_SECONDS
 
     def check(self) -> None:
         now = perf_counter()
         if now > self.next_sign:
-            self.next_sign = 2 * now - self.level_start
-            self.console.progress(f"  {now - self.level_start:.0f} s on this mesh so far")
+            self.next_sign = 2 * now - self.stage_start
+            self.console.progress(f"  {now - self.stage_start:.0f} s on this mesh so far")
         if now < self.next:
             return
         self.next = now + 3 * (now - self.start)
-        levels = range(1, max(_LEVELS - self.levels_done, 2))
-        left = (now - self.level_start) * sum(_GROWTH**n for n in levels)
+        stages = range(1, max(_STAGES - self.stages_done, 2))
+        left = (now - self.stage_start) * sum(_GROWTH**n for n in stages)
         self.console.warn(
             f"this is a costly problem: after {now - self.start:.0f} s, the finer meshes may "
             f"take {max(left / 60, 1):.0f} min or more; {self.remedy}"

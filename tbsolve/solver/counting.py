@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbsolve.errors import NotConverged
 from tbsolve.formulations.base import Formulation
 from tbsolve.formulations.kernel import Diagnosis, Kernel
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.solver.eigen import Eigenpair, Eigensolver
+from tbsolve.solver.refinement import CoarseMeshFault
 from tbsolve.solver.shell import Shell
 
 # Hard cores pile up eigenvalues near 1 whose Ψ = (1 + P)ψ vanishes; states have ⟨1 + P⟩ up to 3.
@@ -30,8 +30,8 @@ DEGENERATE = 1e-7
 _COSINES = 3
 
 
-class SpuriousSpectrum(NotConverged):
-    """A fault of one coarse mesh, which the next one may lack."""
+class SpuriousSpectrum(CoarseMeshFault):
+    patience = 2
 
 
 class Mode(NamedTuple):
@@ -88,7 +88,7 @@ class Counter:
     def pseudo_random(self) -> Array:
         operators = self.kernel.operators
         waves = [
-            _pseudo_random(form, operators.q, operators.energy, seed)
+            _pseudo_random(form, operators.q[seed], operators.energy, seed)
             for seed, form in enumerate(operators.forms)
         ]
         return self.shell.unit(operators.vector(waves))

@@ -8,27 +8,27 @@ from tbsolve.formulations.three_body import ProductExpansion
 from tbsolve.numerics.grid import Grid
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import Problem
+from tbsolve.solver.refinement import LAST_STAGE
 from tbsolve.system.channels import Basis, Cut
 from tbsolve.system.jacobi import EQUAL_MASSES, Crossing
 from tbsolve.system.particles import Pair
 from tbsolve.twobody.interaction import Interaction
 
-LAST_LEVEL = 9
-# A pinned number of points gets the cutoffs of a level up to this; higher ones only waste points.
-_LAST_PINNED_LEVEL = 7
+# A pinned number of points gets the cutoffs of a stage up to this; higher ones only waste points.
+_LAST_PINNED_STAGE = 7
 
-# The step in u on level 0, and the factor by which each level has more points per unit of u.
+# The step in u at stage 0, and the factor by which each stage has more points per unit of u.
 _STEP, _GROWTH = 0.24, 1.25
-# Points in x on level 0, for a finite lmax and for all waves, and their growth per level.
+# Points in x at stage 0, for a finite lmax and for all waves, and their growth per stage.
 _NX, _NX_ALL_WAVES, _NX_GROWTH = 12, 17, 1.2
-# In 3D, the angles on level 0; they grow as the momenta do.
+# In 3D, the angles at stage 0; they grow as the momenta do.
 _ANGLES = 10
-# In 2D with all waves, lmax on level 0 and its growth: shares that fall as l⁻⁴ then halve.
+# In 2D with all waves, lmax at stage 0 and its growth: fractions that fall as l⁻⁴ then halve.
 _LMAX, _LMAX_GROWTH = 10, 1.3
 
-# The share of a pair's kinetic energy above pmax on level 0; each level leaves out a tenth.
-_TAIL_SHARE, _SMALLEST_SHARE = 10**-5.5, 1e-15
-# Even a tail that ends abruptly gets a higher cutoff on each level.
+# The fraction of a pair's kinetic energy above pmax at stage 0; each stage leaves out a tenth.
+_TAIL_FRACTION, _SMALLEST_FRACTION = 10**-5.5, 1e-15
+# Even a tail that ends abruptly gets a higher cutoff on each stage.
 _CUTOFF_GROWTH = 1.1
 # Where the tail is a power of p, the one in q falls about twice as fast.
 _Q_TAIL_POWER, _Q_TAIL_MARGIN = 0.55, 1.5
@@ -38,22 +38,22 @@ _HEAVY_POWER = 0.3
 # Two heavy particles make G0 peak within the small angle between their Jacobi sets.
 _EQUAL_ANGLE, _ANGLE_POWER = pi / 3, 0.5
 # The sums over q and x leave noise at large r, which only Coulomb feels: a strong one needs this
-# share of points more in both.
+# fraction of points more in both.
 _PER_SOMMERFELD = 0.5
 
 
-def _nx_for_core(phase: float, lmax: int, level: int) -> float:
+def _nx_for_core(phase: float, lmax: int, stage: int) -> float:
     """With fewer points the discrete P has eigenvalues below -1 for functions inside the core.
 
     The kernel then has spurious ones above 1. This is a fit to where they disappear.
     """
-    return float(1.1 * phase**0.6 * lmax**0.42 * 1.07**level)
+    return float(1.1 * phase**0.6 * lmax**0.42 * 1.07**stage)
 
 
 class Plan:
-    """Each level refines every mesh and raises all cutoffs, so differences see all errors.
+    """Each stage refines every mesh and raises all cutoffs, so differences see all errors.
 
-    `distance` is how far below the threshold the state is expected.
+    `binding` is how far below the threshold the state is expected.
     """
 
     def __init__(self, problem: Problem, dimers: Dimers) -> None:
@@ -76,64 +76,64 @@ class Plan:
         k = self.problem.force(pair).interaction.momentum
         return float(k * 2 ** (4 * log2(sqrt(energy / kinetic) / k) // 1 / 4))
 
-    def binding_momentum(self, pair: Pair, distance: float) -> float:
-        return self._rounded(pair, distance - self.threshold, pair.jacobi.pair)
+    def binding_momentum(self, pair: Pair, binding: float) -> float:
+        return self._rounded(pair, binding - self.threshold, pair.jacobi.pair)
 
-    def _in_pair_unit(self, pair: Pair, distance: float) -> float:
-        return self._rounded(pair, distance, pair.jacobi.pair) ** 2
+    def _in_pair_unit(self, pair: Pair, binding: float) -> float:
+        return self._rounded(pair, binding, pair.jacobi.pair) ** 2
 
-    def interaction(self, pair: Pair, level: int, distance: float) -> Interaction:
+    def interaction(self, pair: Pair, stage: int, binding: float) -> Interaction:
         whole = self.problem.force(pair).interaction
-        return whole.at_stage(level, self._in_pair_unit(pair, distance))
+        return whole.at_stage(stage, self._in_pair_unit(pair, binding))
 
-    def is_faded(self, pair: Pair, distance: float) -> bool:
-        return self.problem.force(pair).interaction.outlasts(self._in_pair_unit(pair, distance))
+    def is_faded(self, pair: Pair, binding: float) -> bool:
+        return self.problem.force(pair).interaction.outlasts(self._in_pair_unit(pair, binding))
 
-    def roughness(self, mesh: Mesh, distance: float, energy: float) -> float | None:
+    def roughness(self, mesh: Mesh, binding: float, energy: float) -> float | None:
         """The typical erratic error of an energy on this mesh; None if it has no known size."""
         total = 0.0
         for basis, p in zip(mesh.bases, mesh.p, strict=True):
             pair, mass = basis.pair, basis.pair.jacobi.pair
-            interaction = self.interaction(pair, mesh.stage, distance)
+            interaction = self.interaction(pair, mesh.stage, binding)
             rough = self.dimers.of_pair[pair].roughness(interaction, p, sqrt(-energy / mass))
             if rough is None:
                 return None
             total += pair.copies * mass * rough
         return total
 
-    def _grids(self, pair: Pair, level: int, distance: float) -> tuple[Grid, Grid, Interaction]:
+    def _grids(self, pair: Pair, stage: int, binding: float) -> tuple[Grid, Grid, Interaction]:
         """The maps in p and q that this pair's force asks for, as yet without points."""
-        felt = self.problem.force(pair).interaction.faded(self._in_pair_unit(pair, distance))
-        kappa, k = self.binding_momentum(pair, distance), felt.momentum
+        faded = self.problem.force(pair).interaction.faded(self._in_pair_unit(pair, binding))
+        kappa, k = self.binding_momentum(pair, binding), faded.momentum
 
         def cutoff(power: float) -> float:
             # A shallow state's energy is a small difference, so it feels the cutoff more.
-            def at(level: int) -> float:
-                share = _TAIL_SHARE * 10.0**-level * min(1, 3 * kappa / k)
-                share, of_W = max(share, _SMALLEST_SHARE) ** power, self.dimers.three_body
+            def at(stage: int) -> float:
+                fraction = _TAIL_FRACTION * 10.0**-stage * min(1, 3 * kappa / k)
+                fraction, of_W = max(fraction, _SMALLEST_FRACTION) ** power, self.dimers.three_body
                 from_W = sqrt(self.problem.system.hyperradial_mass / pair.jacobi.pair)
                 return max(
-                    self.dimers.of_pair[pair].cutoff(share),
-                    from_W * of_W.cutoff(share) if of_W else 0,
+                    self.dimers.of_pair[pair].cutoff(fraction),
+                    from_W * of_W.cutoff(fraction) if of_W else 0,
                 )
 
-            return max(at(level), at(0) * _CUTOFF_GROWTH**level)
+            return max(at(stage), at(0) * _CUTOFF_GROWTH**stage)
 
         slowest = min(other.jacobi.spectator for other in self.problem.system.pairs)
         heavy = max(EQUAL_MASSES.spectator * pair.jacobi.pair / slowest, 1) ** _HEAVY_POWER
         qmax = heavy * min(cutoff(1), _Q_TAIL_MARGIN * cutoff(_Q_TAIL_POWER))
-        soft_q = min(self._rounded(pair, distance, pair.jacobi.spectator), 2 * k)
-        p = Grid(0, min(kappa, k), cutoff(1), felt.stretch, felt.knee)
-        return p, Grid(0, soft_q, qmax, felt.stretch / 2, felt.knee / 2), felt
+        soft_q = min(self._rounded(pair, binding, pair.jacobi.spectator), 2 * k)
+        p = Grid(0, min(kappa, k), cutoff(1), faded.stretch, faded.knee)
+        return p, Grid(0, soft_q, qmax, faded.stretch / 2, faded.knee / 2), faded
 
-    def _cut(self, level: int) -> Cut:
+    def _cut(self, stage: int) -> Cut:
         if self.problem.formulation == "3d":
-            return self.problem.cut or Cut(2 * round(_ANGLES * _GROWTH**level) - 1)
-        return self.problem.cut or Cut(2 * round(_LMAX * _LMAX_GROWTH**level / 2))
+            return self.problem.cut or Cut(2 * round(_ANGLES * _GROWTH**stage) - 1)
+        return self.problem.cut or Cut(2 * round(_LMAX * _LMAX_GROWTH**stage / 2))
 
-    def mesh(self, level: int, distance: float, pinned_cutoffs: bool = False) -> Mesh:
-        settings, bases = self.problem.settings, self.problem.bases(self._cut(level))
-        ps, qs, felt = zip(*(self._grids(b.pair, level, distance) for b in bases), strict=True)
+    def mesh(self, stage: int, binding: float, pinned_cutoffs: bool = False) -> Mesh:
+        settings, bases = self.problem.settings, self.problem.bases(self._cut(stage))
+        ps, qs, faded = zip(*(self._grids(b.pair, stage, binding) for b in bases), strict=True)
         q = max(qs, key=lambda grid: grid.stretch)
         q = replace(q, soft=min(grid.soft for grid in qs), top=max(grid.top for grid in qs))
         # A local force passes on the momenta that another pair's force has made.
@@ -141,23 +141,23 @@ class Plan:
         if pinned_cutoffs:
             ps = tuple(replace(p, top=settings.pmax or p.top) for p in ps)
             q = replace(q, top=settings.qmax or q.top)
-        step = _STEP / _GROWTH**level
-        ps = tuple(force.aligned(p.with_step(step)) for force, p in zip(felt, ps, strict=True))
-        phase = q.top * max(force.core_radius for force in felt)
-        sommerfeld = max(abs(force.coulomb) for force in felt) / q.soft
+        step = _STEP / _GROWTH**stage
+        ps = tuple(force.aligned(p.with_step(step)) for force, p in zip(faded, ps, strict=True))
+        phase = q.top * max(force.core_radius for force in faded)
+        sommerfeld = max(abs(force.coulomb) for force in faded) / q.soft
         density = 1 + _PER_SOMMERFELD * min(sommerfeld, 1)
-        nx, angles = round(density * self._nx(level, bases, phase)), round(_ANGLES * _GROWTH**level)
+        nx, angles = round(density * self._nx(stage, bases, phase)), round(_ANGLES * _GROWTH**stage)
         q = q.with_step(step / (self.sharpness * density))
-        mesh = Mesh(self.problem.system, bases, ps, q, nx, 0, level)
+        mesh = Mesh(self.problem.system, bases, ps, q, nx, 0, stage)
         return self._with_angles(mesh, angles, spare=angles - _ANGLES)
 
-    def _nx(self, level: int, bases: tuple[Basis, ...], core_phase: float) -> int:
+    def _nx(self, stage: int, bases: tuple[Basis, ...], core_phase: float) -> int:
         lmax = max(int(basis.l.max()) for basis in bases)
         # High waves oscillate in x.
         nx = _NX + max(lmax - 12, 0) / 4 + self.problem.system.J // 1
         if self.problem.cut is None:
             nx = _NX_ALL_WAVES
-        nx = max(nx * _NX_GROWTH**level, _nx_for_core(core_phase, lmax, level))
+        nx = max(nx * _NX_GROWTH**stage, _nx_for_core(core_phase, lmax, stage))
         return round(nx * sqrt(self.sharpness))
 
     def _with_angles(self, mesh: Mesh, angles: int, spare: int = 0) -> Mesh:
@@ -167,13 +167,18 @@ class Plan:
             return replace(mesh, bases=self.problem.bases(Cut(2 * angles - 1)), angles=angles)
         return replace(mesh, angles=max(angles, mesh.lmax // 2 + 1 + spare))
 
-    def pinned_mesh(self, distance: float) -> Mesh:
-        """The user's counts, with cutoffs that suit them; the rest suits -tb_rtol."""
+    def pinned_mesh(self, binding: float, stage: int = 0) -> Mesh:
+        """The user's numbers of points, with cutoffs that suit them; the rest suits -tb_rtol.
+
+        If the user gives only cutoffs, the rest is that of this stage.
+        """
         settings = self.problem.settings
-        # Level n is good to about 10^-(n + 3).
-        level = min(max(round(-log10(settings.rtol)) - 3, 1), LAST_LEVEL)
-        mesh = self.mesh(level, distance, pinned_cutoffs=True)
-        choices = [self.mesh(n, distance, True) for n in range(_LAST_PINNED_LEVEL + 1)]
+        if not settings.pinned:
+            return self.mesh(stage, binding, pinned_cutoffs=True)
+        # Stage n is good to about 10^-(n + 3).
+        stage = min(max(round(-log10(settings.rtol)) - 3, 1), LAST_STAGE)
+        mesh = self.mesh(stage, binding, pinned_cutoffs=True)
+        choices = [self.mesh(n, binding, True) for n in range(_LAST_PINNED_STAGE + 1)]
         if size := settings.np:
             suitable = [choices[0], *(m for m in choices if m.np <= size)][-1]
             grids = tuple(replace(p, size=size) for p in suitable.p)

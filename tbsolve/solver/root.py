@@ -27,7 +27,7 @@ _SMALL_ETA, _BLIND_STEP = 0.3, 2.0
 _NARROWEST, _MOST_STEPS = 1e-6, 80
 # The error of η is the square of the vector's, over a gap that may be small.
 _VECTOR_PER_ROOT = 0.05
-# A vector is as good as it needs to be at this share of the miss that is left.
+# A vector is as good as it needs to be at this fraction of the miss that is left.
 _FOR_A_STEP = 0.03
 # What rounding leaves in η.
 _ROUNDING = 1e-14
@@ -47,7 +47,7 @@ EtaAt = Callable[[float, float], Diagnosis | Shortfall]
 
 class Root(NamedTuple):
     energy: float
-    distance: float
+    binding: float
     eta: float
     error: float
     """What the eigensolver and the root finder leave in the energy."""
@@ -103,15 +103,15 @@ class RootFinder:
         self.on_step(self.root())
 
     def solve(
-        self, distance: float, floor: float, warm: State | None, rtol: float,
+        self, binding: float, floor: float, warm: State | None, rtol: float,
         residual: float | None = None,
     ) -> Root | Shortfall:  # fmt: skip
         """The state's root, if it lies at least `floor` below the threshold.
 
-        The search begins `distance` below it. `warm` is this or a similar state on any mesh.
+        The search begins `binding` below it. `warm` is this or a similar state on any mesh.
         The eigenvector's `residual` defaults to what rtol needs.
         """
-        x, tolerance = log(max(distance, floor)), residual or _VECTOR_PER_ROOT * sqrt(rtol)
+        x, tolerance = log(max(binding, floor)), residual or _VECTOR_PER_ROOT * sqrt(rtol)
         if not (warm and self._inherit(warm, x, tolerance)):
             self.isolation = replace(self.isolation, drift=inf)
             if shortfall := self._bracket(self.branch.probable, x, floor, tolerance):

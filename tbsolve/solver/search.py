@@ -8,17 +8,17 @@ from tbsolve.formulations.state import State
 from tbsolve.solver.assembly import Assembler
 from tbsolve.solver.branch import Branch, Isolation
 from tbsolve.solver.eigen import Eigensolver, Slepc
-from tbsolve.solver.progress import Progress
+from tbsolve.solver.refinement import Progress
 from tbsolve.solver.root import Root, RootFinder
 from tbsolve.solver.shell import Shell
 from tbsolve.solver.stadler import stadler
 
 # The Krylov basis to begin with; the eigenvalues that a hard core piles up need a long one.
 _BASIS, _HARD_CORE_BASIS = 8, 20
-# Closer to the threshold than these shares of |E2|, or without a dimer of the force's scale,
+# Closer to the threshold than these fractions of |E2|, or without a dimer of the force's scale,
 # double precision cannot tell a state from it.
 _FLOOR_BY_DIMER, _FLOOR_BY_FORCE = 1e-10, 1e-15
-# The first guess, as a share of the force's scale. Below a state's energy a hard core's pile
+# The first guess, as a fraction of the force's scale. Below a state's energy a hard core's pile
 # hides its eigenvalue, so there the search begins far above.
 _GUESS, _HARD_CORE_GUESS = 1 / 4, 1 / 80
 # Each excited state is expected this much closer to the threshold, or than the state before.
@@ -38,29 +38,32 @@ class Search:
         self.scale = max(self.plan.energy_scale, -self.plan.threshold)
         self.floor = _FLOOR_BY_DIMER * -self.plan.threshold or _FLOOR_BY_FORCE * self.scale
 
-    def start(self, warm: State | None = None, distance: float = 0.0) -> Progress:
+    def start(self, warm: State | None = None, binding: float = 0.0) -> Progress:
         """From a neighbouring problem's solution, the user's guess, or the forces' scale."""
         problem, threshold, hard_core = self.problem, self.plan.threshold, self.problem.hard_core
-        if not distance and problem.settings.energy_guess:
-            distance = threshold - problem.settings.energy_guess / problem.system.energy_unit
-        if distance <= 0:
+        if not binding and problem.settings.energy_guess:
+            binding = threshold - problem.settings.energy_guess / problem.system.energy_unit
+        if binding <= 0:
             # Three bosons bind about three times as much as two, or more.
-            distance = max(self.scale * (_HARD_CORE_GUESS if hard_core else _GUESS), -threshold)
-            distance /= _SPACING**problem.settings.state
-        distance = min(max(distance, _GUESS_MARGIN * self.floor), _GUESS_MARGIN * self.scale)
-        # The first mesh suits a shallower state too. For a hard core level 0 is too coarse.
-        return Progress(distance, distance / (3 if hard_core else 10), int(hard_core), state=warm)
+            binding = max(self.scale * (_HARD_CORE_GUESS if hard_core else _GUESS), -threshold)
+            binding /= _SPACING**problem.settings.state
+        binding = min(max(binding, _GUESS_MARGIN * self.floor), _GUESS_MARGIN * self.scale)
+        # The first mesh suits a shallower state too. For a hard core stage 0 is too coarse.
+        progress = Progress(binding / (3 if hard_core else 10), int(hard_core))
+        progress.states = [warm] if warm else []
+        progress.notes = {"binding": binding, "shortfalls": []}
+        return progress
 
     def start_above(self, below: State) -> Progress:
         """From the state before this one."""
         return self.start(None, (self.plan.threshold - below.energy) / _NEXT_STATE)
 
     def finder(
-        self, mesh: Mesh, design: float, isolation: Isolation, on_step: Callable[[Root], None]
+        self, mesh: Mesh, mesh_binding: float, isolation: Isolation, on_step: Callable[[Root], None]
     ) -> RootFinder:
-        """On a mesh that is built for the distance `design`. The caller closes its branch."""
+        """On a mesh that is built for this binding. The caller closes its branch."""
         problem = self.problem
-        kernel = KERNELS[problem.settings.kernel](self.assembler.operators(mesh, design))
+        kernel = KERNELS[problem.settings.kernel](self.assembler.operators(mesh, mesh_binding))
         shell = Shell(kernel, self.assembler.tally, self.assembler.krylov_room(kernel.operators))
         branch = Branch(kernel, shell, self.eigensolver, self.rank, problem.self_bound)
         return RootFinder(branch, problem.hard_core, isolation, on_step)

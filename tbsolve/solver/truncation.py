@@ -5,6 +5,7 @@ difference between two solves on one mesh needs no fine mesh.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from tbsolve.errors import TbsolveError
@@ -18,14 +19,14 @@ from tbsolve.solver.branch import Isolation, Shortfall
 from tbsolve.solver.plan import Plan
 from tbsolve.solver.root import RootFinder
 from tbsolve.solver.search import Search
-from tbsolve.system.channels import Basis, Cut
+from tbsolve.system.channels import Cut
 
 # The eigenvalue's error is the square of this. Hard cores converge slowly, and have large shifts.
 _RESIDUAL, _HARD_CORE_RESIDUAL = 1e-6, 3e-5
 # This close to the root, a difference of η converts to one of E.
 _NEAR_ROOT = 1e-2
-# High waves live at high momenta: each twelve of them need one level more, up to this one.
-_FINEST_LEVEL = 4
+# High waves live at high momenta: each twelve of them need one stage more, up to this one.
+_FINEST_STAGE = 4
 # On a coarse mesh the state may lie this much closer to the threshold.
 _FLOOR = 1 / 30
 # For the waves that even the wider cut leaves out, and for the coarse mesh.
@@ -37,7 +38,7 @@ _STRONG = 0.3
 
 
 def higher(cut: Cut, highest_j: float) -> Cut:
-    """Even where the waves' shares fall only as a power, these hold most of what is missing."""
+    """Even where the waves' fractions fall only as a power, these hold most of what is missing."""
     lmax, jmax = cut
     return Cut(
         None if lmax is None else lmax + max(8, lmax // 4 * 2),
@@ -65,21 +66,24 @@ def widened(problem: Problem, mesh: Mesh, team: Team) -> tuple[Problem | None, f
     return (wider, None) if acts else (None, 0.0)
 
 
-def coarse_level(problem: Problem, mesh: Mesh) -> int:
-    level = max(int(problem.hard_core), min(mesh.lmax // 12, _FINEST_LEVEL))
+def coarse_meshes(
+    wider: Plan, solved: Mesh, binding_at: Callable[[int], float], finer: int = 0
+) -> tuple[Mesh, Mesh]:
+    """One coarse mesh, with the waves of a solved mesh and with those of the wider plan."""
+    problem = wider.problem
+    stage = finer + max(int(problem.hard_core), min(solved.lmax // 12, _FINEST_STAGE))
     # Coulomb's tail turns a coarse mesh's noise into a false shift.
-    return level + any(abs(f.interaction.coulomb) > _STRONG * mesh.q.soft for f in problem.forces)
+    stage += any(abs(f.interaction.coulomb) > _STRONG * solved.q.soft for f in problem.forces)
+    many = wider.mesh(stage, binding_at(stage))
+    many = replace(many, nx=max(many.nx, many.lmax + 2))
+    p = dict(zip((basis.pair for basis in many.bases), many.p, strict=True))
+    return replace(many, bases=solved.bases, p=tuple(p[basis.pair] for basis in solved.bases)), many
 
 
-def with_bases(mesh: Mesh, bases: tuple[Basis, ...]) -> Mesh:
-    p = dict(zip((basis.pair for basis in mesh.bases), mesh.p, strict=True))
-    return replace(mesh, bases=bases, p=tuple(p[basis.pair] for basis in bases))
-
-
-def lmax_shift(narrow: Search, state: State, distance: float, isolation: Isolation) -> float | None:
+def lmax_shift(narrow: Search, state: State, binding: float, isolation: Isolation) -> float | None:
     """With its sign. None if the force is not known in more waves, or that solve fails."""
     assembler = narrow.assembler
-    team, first = assembler.team, coarse_level(assembler.problem, state.mesh)
+    team = assembler.team
     wider, known = widened(assembler.problem, state.mesh, team)
     if wider is None:
         return known
@@ -91,7 +95,7 @@ def lmax_shift(narrow: Search, state: State, distance: float, isolation: Isolati
         quiet = assembler.console.without_progress()
         search = Search(Assembler(Plan(wider, dimers), team, quiet, assembler.tally), narrow.rank)
         # A shallow state may be missing on the coarsest mesh.
-        shifts = (_shift(search, level, distance, state, isolation) for level in (first, first + 2))
+        shifts = (_shift(search, finer, binding, state, isolation) for finer in (0, 2))
         return next((_MARGIN * shift for shift in shifts if shift is not None), None)
     except TbsolveError:
         return None
@@ -108,29 +112,28 @@ def _acts_above(wider: Problem, mesh: Mesh) -> bool:
 
 
 def _shift(
-    search: Search, level: int, distance: float, state: State, isolation: Isolation
+    search: Search, finer: int, binding: float, state: State, isolation: Isolation
 ) -> float | None:
     """None if this mesh lacks the state even without the further waves."""
     residual = _HARD_CORE_RESIDUAL if search.problem.hard_core else _RESIDUAL
 
     def near_root(mesh: Mesh, start: float, warm: State, known: Isolation) -> RootFinder | None:
-        finder = search.finder(mesh, distance, known, lambda _: None)
+        finder = search.finder(mesh, binding, known, lambda _: None)
         try:
-            found = finder.solve(start, _FLOOR * distance, warm, _NEAR_ROOT, residual)
+            found = finder.solve(start, _FLOOR * binding, warm, _NEAR_ROOT, residual)
             return None if isinstance(found, Shortfall) else finder
         finally:
             finder.branch.close()
 
-    mesh = search.plan.mesh(level, distance)
-    mesh = replace(mesh, nx=max(mesh.nx, mesh.lmax + 2))
-    few = near_root(with_bases(mesh, state.mesh.bases), distance, state, isolation)
+    without, mesh = coarse_meshes(search.plan, state.mesh, lambda _: binding, finer)
+    few = near_root(without, binding, state, isolation)
     if few is None:
         return None
     # The further waves may bring levels of their own, so the state is counted again.
     if not mesh.system.is_bosons and (search.rank or state.mesh.lmax < _HOLDS_GROUND_STATE):
         isolation = replace(isolation, drift=math.inf)
-    many = near_root(mesh, few.root().distance, few.branch.normalised_state()(), isolation)
+    many = near_root(mesh, few.root().binding, few.branch.normalised_state()(), isolation)
     if many is None:  # they change the state by all of its binding
-        return distance
+        return binding
     remainder = (many.last.eta - few.last.eta) / many.last.slope
     return many.root().energy - few.root().energy - remainder

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,7 +12,7 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import fit_panels
 from tbsolve.numerics.quadrature import even_legendre
 from tbsolve.numerics.stencils import folded, lagrange, padded
-from tbsolve.solver.progress import Rung, error_estimate
+from tbsolve.solver.refinement import Progress, Quantity, Step, errors_of
 from tbsolve.system.jacobi import EQUAL_MASSES, permuted
 
 free_energy = EQUAL_MASSES.free_energy
@@ -75,12 +77,25 @@ def test_permutation_keeps_the_kinetic_energy_and_the_area(p, q, x):
     assert pair * spectator * np.sin(theta) == pytest.approx(area, abs=1e-7 * free_energy(p, q))
 
 
+def estimate(energies):
+    """Of a step that has found these energies, or none, stage by stage."""
+    step = SimpleNamespace(
+        progress=Progress(1.0, history=[[] if energy is None else [energy] for energy in energies]),
+        quantities=lambda: [Quantity(energies[-1], 1.0, {})],
+        change=lambda a, b: abs(a - b),
+        memory=Step.memory,
+        margin=Step.margin,
+    )
+    [error] = errors_of(step)
+    return error and sum(error.values())
+
+
 @given(st.floats(0.02, 0.74), st.sampled_from([-1, 1]))
 def test_estimate_covers_geometric_convergence(ratio, sign):
-    rungs = [Rung(-1 + 1e-3 * (sign * ratio) ** level, 1.0) for level in range(3)]
-    assert error_estimate(rungs) >= 0.999 * abs(rungs[-1].energy + 1)
+    energies = -1 + 1e-3 * (sign * ratio) ** np.arange(3)
+    assert estimate(energies) >= 0.999 * abs(energies[-1] + 1)
 
 
 def test_estimate_is_not_fooled_by_two_equal_levels():
-    assert error_estimate([Rung(energy, 1.0) for energy in (-1.01, -1.0, -1.0)]) > 9e-4
-    assert error_estimate([Rung(energy, 1.0) for energy in (None, -1.0, -1.0)]) is None
+    assert estimate([-1.01, -1.0, -1.0]) > 9e-4
+    assert estimate([None, -1.0, -1.0]) is None

@@ -19,10 +19,8 @@ from tbsolve.results.storage import hdf5
 from tbsolve.results.storage.atomic import Pace
 from tbsolve.results.storage.identity import Identity, differences, identity, identity_of_version_2
 from tbsolve.results.storage.results import Stored, get_answer, put_answer
-from tbsolve.results.storage.states import get_perimetric, get_state, put_perimetric, put_state
-from tbsolve.solver.perimetric.ladder import Progress as PerimetricProgress
-from tbsolve.solver.perimetric.levels import Level
-from tbsolve.solver.progress import Progress, Rung
+from tbsolve.results.storage.states import get_states, put_states
+from tbsolve.solver.refinement import Progress
 
 # With more entries than this, a save may wait so that saving does not outweigh solving.
 _FEW_ENTRIES = 10
@@ -98,12 +96,15 @@ class Checkpoint:
             return
 
         def copy(group: h5py.Group) -> None:
-            group.attrs.update(file["state"].attrs)
-            for name, item in file["state"].items():
-                file.copy(item, group, name)
+            if "found" in content:
+                for number in file["state"]:
+                    file.copy(file["state"][number], group, number)
+            elif "state" in file:
+                file.copy("state", group, "0")
 
-        image = hdf5.packed(copy) if "state" in file else b""
-        self._entries = [_Entry("progress", problem, {}, content, version, image)]
+        self._entries = [
+            _Entry("progress", problem, {}, _migrated(content), version, hdf5.packed(copy))
+        ]
 
     def _subject(self, problem: Problem) -> _Subject:
         if self._last is None or self._last.problem is not problem:
@@ -183,37 +184,32 @@ class Checkpoint:
             self._entries.remove(entry)
             self._unsaved = True
 
-    def progress(
-        self, problem: Problem, question: Question
-    ) -> Progress | PerimetricProgress | None:
-        entry, system = self._find("progress", problem, question), problem.system
+    def progress(self, problem: Problem, question: Question) -> Progress | None:
+        entry = self._find("progress", problem, question)
         if entry is None:
             return None
-        content = deepcopy(entry.content)
-        if problem.formulation == "coordinate":
-            states = hdf5.unpacked(
-                entry.arrays, lambda group: {n: get_perimetric(group[n], system) for n in group}
-            )
-            found = [Level(states[str(n)], *rest) for n, rest in enumerate(content.pop("found"))]
-            return PerimetricProgress(**content, found=found)
-        content["rungs"] = [Rung(*rung) for rung in content["rungs"]]
-        if entry.arrays:
-            content["state"] = hdf5.unpacked(entry.arrays, partial(get_state, system=system))
-        return Progress(**content)
+        states = hdf5.unpacked(entry.arrays, partial(get_states, system=problem.system))
+        return Progress(**deepcopy(entry.content), states=states)
 
-    def keep_progress(
-        self, problem: Problem, question: Question, progress: Progress | PerimetricProgress
-    ) -> None:
+    def keep_progress(self, problem: Problem, question: Question, progress: Progress) -> None:
         content = dict(vars(progress))
-        if isinstance(progress, PerimetricProgress):
-            content["found"] = [level[1:] for level in progress.found]
-            arrays = hdf5.packed(partial(_put_levels, progress.found))
-        else:
-            state = content.pop("state")
-            arrays = hdf5.packed(partial(put_state, state=state)) if state else b""
+        arrays = hdf5.packed(partial(put_states, content.pop("states")))
         self._put("progress", problem, question, content, arrays)
 
 
-def _put_levels(levels: list[Level], group: h5py.Group) -> None:
-    for n, level in enumerate(levels):
-        put_perimetric(group.create_group(str(n)), level.state)
+def _migrated(old: dict[str, Any]) -> dict[str, Any]:
+    """The fields of `Progress`, from those of formats 1 and 2."""
+    if "rungs" in old:  # of the Faddeev equations
+        history = [[] if energy is None else [energy] for energy, *_ in old["rungs"]]
+        notes = {"binding": old["distance"], "shortfalls": []}
+    else:
+        history = old["energies"]
+        notes = {"found": old["found"], "box": [old["box"], old["heights"]], "most": old["most"]}
+    return {
+        "mesh_binding": old["design"],
+        "stage": old["level"],
+        "history": [[]] * (old["level"] - len(history)) + history,
+        "on_pinned_mesh": old.get("on_pinned_mesh", False),
+        "notes": notes,
+        "applications": old["applications"],
+    }

@@ -81,3 +81,19 @@ def get_perimetric(group: h5py.Group, system: System) -> PerimetricState:
     mesh = PerimetricMesh(system, tuple(Axis.restored(group[f"u{n}_map"][()]) for n in (1, 2, 3)))
     energies = (float(group.attrs[name]) for name in ("energy", "V", "W"))
     return PerimetricState(mesh, group["Psi"][()].reshape(mesh.sizes), *energies)
+
+
+def put_states(states: list[State | PerimetricState], group: h5py.Group) -> None:
+    for n, state in enumerate(states):
+        own = group.create_group(str(n))
+        if isinstance(state, State):
+            put_state(own, state)
+        else:
+            put_perimetric(own, state)
+
+
+def get_states(group: h5py.Group, system: System) -> list[State | PerimetricState]:
+    groups = (group[str(n)] for n in range(len(group)))
+    return [
+        get_perimetric(own, system) if "Psi" in own else get_state(own, system) for own in groups
+    ]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbsolve.errors import NotConverged, OutOfMemory
+from tbsolve.errors import NotConverged
 from tbsolve.formulations.perimetric.hamiltonian import Hamiltonian
 from tbsolve.formulations.perimetric.state import PerimetricMesh, PerimetricState
 from tbsolve.numerics.arrays import Array
-from tbsolve.runtime.memory import bytes_allowed
+from tbsolve.runtime.memory import bytes_allowed, require_memory
 from tbsolve.runtime.parallel import Team
 from tbsolve.solver.perimetric.eigen import lowest
 from tbsolve.solver.perimetric.plan import Plan
@@ -19,10 +19,12 @@ from tbsolve.solver.petsc import logged
 from tbsolve.solver.shell import Shell, Tally
 from tbsolve.system.sectors import Sector, sectors
 
-# Numbers per kept point: of the operator, and of the eigensolver for each level that it seeks.
+# Numbers per kept point: of the operator, and of the eigensolver for each level that it seeks;
+# derived from their arrays.
 _PER_POINT, _PER_LEVEL = 70, 8
-# The preconditioner takes V - E to be at least this share of the distance to the threshold.
+# The preconditioner takes V - E to be at least this fraction of the binding; arbitrary.
 _LEAST_EXCESS = 0.3
+# Levels that are closer than this fraction of E count as one; arbitrary.
 _DEGENERATE = 1e-10
 
 
@@ -51,13 +53,13 @@ def _trial(H: Hamiltonian, n: int) -> Array:
     return H.root * np.prod(np.cos(waves[:, None] * x + n) * np.exp(-5 * x), axis=0)
 
 
-def _distinct(levels: list[Level], distance: float) -> list[Level]:
+def _distinct(levels: list[Level], binding: float) -> list[Level]:
     """Ascending. If the three particles differ only in name, levels come in pairs: one counts."""
     levels, mesh = sorted(levels, key=lambda level: level.energy), levels[0].state.mesh
     if len(mesh.system.pairs) > 1 and len(set(mesh.axes)) == 1:
         for n, (below, level) in enumerate(pairwise(levels), 1):
             blur = (
-                _DEGENERATE * abs(level.energy) + (below.residual + level.residual) ** 2 / distance
+                _DEGENERATE * abs(level.energy) + (below.residual + level.residual) ** 2 / binding
             )
             if level.energy - below.energy < blur:
                 levels[n] = level._replace(allowed=not levels[n - 1].allowed and level.allowed)
@@ -70,18 +72,12 @@ class Levels:
         self.sectors = sectors(plan.system)
         self.memory = bytes_allowed(plan.problem.settings.memory, team)
 
-    def check_memory(
-        self, mesh: PerimetricMesh, count: int, error: type[Exception] = OutOfMemory
-    ) -> None:
+    def check_memory(self, mesh: PerimetricMesh, count: int) -> None:
         needed = bytes_per_rank(prod(mesh.sizes), self.sectors[0], count, self.team.size)
-        if needed > self.memory:
-            raise error(
-                f"the mesh of {mesh} needs {needed / 1e9:.3g} GB of memory per rank, but "
-                f"{self.memory / 1e9:.3g} GB are free; use fewer points or more nodes"
-            )
+        require_memory(needed, self.memory, f"of {mesh}")
 
     def __call__(
-        self, mesh: PerimetricMesh, count: int, warm: list[Level], distance: float, residual: float
+        self, mesh: PerimetricMesh, count: int, warm: list[Level], binding: float, residual: float
     ) -> list[Level]:
         """Ascending. Each sector has `count` allowed levels, or ends with one that is too high."""
         self.check_memory(mesh, min(count, 2 * len(warm) + 1))
@@ -90,15 +86,15 @@ class Levels:
             energies = [level.energy for level in found if level.allowed]
             ceiling = min([self.plan.threshold, *energies[count - 1 :]])
             own = [level for level in warm if level.sector == n]
-            found += self._of_sector(mesh, n, count, ceiling, own, distance, residual)
-            found = _distinct(found, distance)
+            found += self._of_sector(mesh, n, count, ceiling, own, binding, residual)
+            found = _distinct(found, binding)
             if count == 1 and sector.sign > 0:  # no state is lower than one without nodes
                 break
         return found
 
     def _of_sector(
         self, mesh: PerimetricMesh, sector: int, count: int, ceiling: float, warm: list[Level],
-        distance: float, residual: float,
+        binding: float, residual: float,
     ) -> list[Level]:  # fmt: skip
         start = perf_counter()
         with logged("Triangles"):
@@ -106,27 +102,24 @@ class Levels:
                 mesh, self.sectors[sector], self.plan.landscape_on(mesh), self.team, logged
             )
         self.tally.setup_seconds += perf_counter() - start
-        excess = H.V - (self.plan.threshold - distance)
-        diagonal = H.kinetic + np.maximum(excess, _LEAST_EXCESS * distance)
-        shell, found = Shell(H, self.tally), []
+        excess = H.V - (self.plan.threshold - binding)
+        diagonal = H.kinetic + np.maximum(excess, _LEAST_EXCESS * binding)
         vectors = [H.vector_of(level.state) for level in warm]
         sought = max(len(vectors), 1)
-        depth = max([distance - self.plan.threshold, *(-level.energy for level in warm)])
-        try:
+        depth = max([binding - self.plan.threshold, *(-level.energy for level in warm)])
+        with Shell(H, self.tally) as shell:
             while True:
                 if sought + 2 > H.sizes[1]:
                     raise NotConverged(f"the mesh of {mesh} is too coarse to hold the state")
                 # One more than is sought lets in a level that the warm vectors lack.
                 trials = [_trial(H, n) / diagonal for n in range(len(vectors), sought + 1)]
                 vectors = lowest(shell, diagonal, [*vectors, *trials], sought, residual, depth)
-                found = _distinct([self._level(shell, H, x, sector) for x in vectors], distance)
+                found = _distinct([self._level(shell, H, x, sector) for x in vectors], binding)
                 allowed = [n for n, level in enumerate(found) if level.allowed]
                 for number, n in enumerate(allowed, 1):
                     if number == count or found[n].energy > ceiling:
                         return found[: n + 1]
                 sought += min(count - len(allowed), sought + 1)
-        finally:
-            shell.close()
 
     def _level(self, shell: Shell, H: Hamiltonian, x: Array, sector: int) -> Level:
         image = np.empty(len(x))

@@ -16,25 +16,25 @@ from tbsolve.numerics.smoothing import smoothed
 from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.forces import Force
 from tbsolve.problem.problem import Problem
+from tbsolve.solver.refinement import LAST_STAGE
 from tbsolve.twobody.dimer import Dimer
 from tbsolve.twobody.interaction import Interaction
 
-LAST_LEVEL = 9
-# The step along an axis on level 0, and the factor by which each level has more points.
+# The step along an axis at stage 0, and the factor by which each stage has more points.
 _STEP, _GROWTH = 0.5, 1.2
-# The WKB exponent of the state at the end of an axis, and its growth per level.
+# The WKB exponent of the state at the end of an axis, and its growth per stage.
 _DEPTH, _DEPTH_GROWTH = 6.0, 1.1
-# A force's fastest momentum leaves this share of a pair's kinetic energy above it.
-_TAIL_SHARE = 1e-3
+# A force's fastest momentum leaves this fraction of a pair's kinetic energy above it.
+_TAIL_FRACTION = 1e-3
 # Within a force's range, the points per radian of that momentum and unit step.
 _PER_RADIAN = 0.25
 # So many radians within the range need no extra points; a break counts as so many.
 _SMOOTH, _ROUGH = 7.0, 20.0
 # The knee and the soft length of an `Axis` in ranges, and its layer.
 _KNEE, _SOFT, _LAYER = 1.3, 1.2, 4.0
-# That attraction falls off with this share of the dimer's binding momentum.
+# That attraction falls off with this fraction of the dimer's binding momentum.
 _SHARING = 0.7
-# A state has less than exp(-depth) of its weight beyond this share of an axis.
+# A state has less than exp(-depth) of its weight beyond this fraction of an axis.
 _OUTER = 0.8
 # An axis whose end squeezes the state is made this much longer.
 _SQUEEZED = 1.7
@@ -47,7 +47,7 @@ _HEAVY_POWER, _MOLECULE = 0.3, 2.5
 
 
 class Scale(NamedTuple):
-    """What one force asks of the axes that its distance is made of."""
+    """What one force asks of the axes that its binding is made of."""
 
     reach: float
     momentum: float
@@ -56,7 +56,7 @@ class Scale(NamedTuple):
     def of(cls, force: Interaction, dimer: Dimer) -> "Scale":
         # A 1/r origin makes high momenta too, but the mesh has no trouble with it.
         by_phase = 4 * force.stretch * force.momentum
-        momentum = min(dimer.cutoff(_TAIL_SHARE), by_phase)
+        momentum = min(dimer.cutoff(_TAIL_FRACTION), by_phase)
         return cls(1 / force.momentum, max(momentum, _ROUGH * force.momentum * _is_rough(force)))
 
 
@@ -86,9 +86,9 @@ def _on_axes(force: Force, axes: tuple[Axis, Axis]) -> Callable[[Array], Array]:
 
 
 class Plan:
-    """Each level has more points and longer axes, so differences see all errors.
+    """Each stage has more points and longer axes, so differences see all errors.
 
-    `distance` is how far below the threshold the highest state is expected.
+    `binding` is how far below the threshold the highest state is expected.
     """
 
     def __init__(self, problem: Problem, dimers: Dimers) -> None:
@@ -145,7 +145,7 @@ class Plan:
     def spectator(self, a: int) -> float:
         return self.system.pair(a).jacobi.spectator
 
-    def _barrier(self, a: int, distance: float, u: Array) -> Array:
+    def _barrier(self, a: int, binding: float, u: Array) -> Array:
         """Against particle a's leaving, in its easiest direction from the other two."""
         pairs, W = self.landscape.pairs, self.landscape.three_body
         across = self.landscape.cores[a] * np.linspace(0, 1, 5)[:, None]
@@ -153,18 +153,18 @@ class Plan:
         if W:
             apart = np.maximum(u + across[2], max(self.landscape.cores))
             pull += W(*np.roll([np.minimum(apart, self.reach), apart, apart], a, 0))
-        # The dimer is polarised, or shares a particle with the third: no pair force shows that.
+        # The dimer is polarised, or fractions a particle with the third: no pair force shows that.
         kappa = sqrt(-self._dimers[a] / self.system.pair(a).jacobi.pair)
         shared = 2 * self._dimers[a] * np.exp(-_SHARING * kappa * u)
-        return self._dimers[a] - self.threshold + distance + np.minimum(pull, shared)
+        return self._dimers[a] - self.threshold + binding + np.minimum(pull, shared)
 
-    def _top(self, a: int, level: int, distance: float) -> float:
+    def _top(self, a: int, stage: int, binding: float) -> float:
         u = self.reach * np.geomspace(1e-2, 1e7, 1200)
-        barrier = self._barrier(a, distance, u)
+        barrier = self._barrier(a, binding, u)
         # The state decays beyond the well's bottom, and where its energy no longer suffices.
         barrier[: max(barrier.argmin(), np.flatnonzero(barrier <= 0).max(initial=-1) + 1)] = 0
         depth = np.cumsum(np.sqrt(barrier / self.spectator(a)) * np.gradient(u))
-        return float(np.interp(_DEPTH + _DEPTH_GROWTH * level, depth, u))
+        return float(np.interp(_DEPTH + _DEPTH_GROWTH * stage, depth, u))
 
     def _axis(self, a: int, top: float) -> Axis:
         scales = [
@@ -187,40 +187,40 @@ class Plan:
             knee, stretch = knee * min(heavy, _MOLECULE), stretch * min(heavy, _MOLECULE)
         return Axis(0, _SOFT * min(reaches), top, stretch, knee, _LAYER)
 
-    def tops_for(self, level: int, states: Sequence[PerimetricState]) -> list[float]:
+    def tops_for(self, stage: int, states: Sequence[PerimetricState]) -> list[float]:
         """The axes that these states have turned out to need; no model of their decay is safe."""
         tops = [0.0] * 3
         for state, a in product(states, range(3)):
             axis, weights = state.mesh.axes[a], state.probability.sum(axis=(a - 1, a - 2))
             beyond = np.log(np.cumsum(weights[::-1]) + 1e-300)
-            end = float(np.interp(-_DEPTH - _DEPTH_GROWTH * level, beyond, axis.points[::-1]))
+            end = float(np.interp(-_DEPTH - _DEPTH_GROWTH * stage, beyond, axis.points[::-1]))
             squeezed = end > (1 + _OUTER) / 2 * axis.points[-1]
             tops[a] = max(tops[a], _rounded(end * (_SQUEEZED if squeezed else 1 / _OUTER)))
         return tops
 
     def mesh(
-        self, level: int, distance: float, least_tops: Sequence[float] = (0, 0, 0)
+        self, stage: int, binding: float, least_tops: Sequence[float] = (0, 0, 0)
     ) -> PerimetricMesh:
-        distance = _rounded(distance)
+        binding = _rounded(binding)
         axes: list[Axis] = []
         for a in range(3):
             twin = self.system.slots.index(self.system.slots[a])
             top = max(
-                self._top(a, level, distance),
+                self._top(a, stage, binding),
                 *(least_tops[n] for n in range(3) if self.system.slots[n] == self.system.slots[a]),
             )
             axes.append(
-                axes[twin] if twin < a else self._axis(a, top).with_step(_STEP / _GROWTH**level)
+                axes[twin] if twin < a else self._axis(a, top).with_step(_STEP / _GROWTH**stage)
             )
         return PerimetricMesh(self.system, tuple(axes))
 
     def pinned_mesh(
-        self, size: int, distance: float, states: Sequence[PerimetricState] = ()
+        self, size: int, binding: float, states: Sequence[PerimetricState] = ()
     ) -> PerimetricMesh:
         """The user's count, on axes as long as suit it."""
         choices = [
-            self.mesh(level, distance, self.tops_for(level, states))
-            for level in range(LAST_LEVEL + 1)
+            self.mesh(stage, binding, self.tops_for(stage, states))
+            for stage in range(LAST_STAGE + 1)
         ]
         mesh = [choices[0], *(mesh for mesh in choices if max(mesh.sizes) <= size)][-1]
         return replace(mesh, axes=tuple(replace(axis, size=size) for axis in mesh.axes))
