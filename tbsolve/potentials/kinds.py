@@ -69,13 +69,57 @@ class YukawaSum(LocalPotential):
     terms: tuple[tuple[float, float], ...]
 
 
-Potential = (
+SinglePotential = (
     LocalPotential
     | SeparablePotential
     | NonlocalPotential
     | ChannelPotential
     | NonlocalChannelPotential
 )
+
+
+@dataclass(frozen=True)
+class PotentialSum:
+    """It has at most one `LocalPotential`."""
+
+    parts: tuple[SinglePotential, ...]
+
+
+Potential = SinglePotential | PotentialSum
+
+
+def as_potential(given: Any) -> Potential:
+    """From a potential object, a function of r, or a list or tuple of these for their sum."""
+    if not isinstance(given, list | tuple):
+        return given if isinstance(given, PotentialSum) else _single(given)
+    parts = [_single(part) for part in given]
+    if not parts:
+        raise ValueError("a sum needs at least one potential")
+    local = [part.function for part in parts if isinstance(part, LocalPotential)]
+    if len(local) > 1:  # range and core are those of their sum
+
+        def total(r: Array) -> Array:
+            return np.sum([call(V, r, finite=False) for V in local], axis=0)
+
+        parts = [LocalPotential(total), *(V for V in parts if not isinstance(V, LocalPotential))]
+    return PotentialSum(tuple(parts))
+
+
+def _single(given: Any) -> SinglePotential:
+    if isinstance(given, SinglePotential):
+        return given
+    if callable(given):
+        return LocalPotential(given)
+    raise ValueError(
+        "must be a name, a function of r or a potential object, or a list of functions and objects"
+    )
+
+
+def for_pair(potential: Potential | NucleonPotential, nucleons: Callable[[], str]) -> Potential:
+    """`nucleons` gives nn, np or pp, and is called only if the potential tells them apart."""
+    return potential.of_pair(nucleons()) if isinstance(potential, NucleonPotential) else potential
+
+
 # The arguments of each kind's function, by their number.
 _VARIABLES = {1: "r", 2: "l, p", 3: "l, p, p'", 5: "r, l, l2, s, j", 6: "p, p2, l, l2, s, j"}
 
@@ -98,8 +142,9 @@ def call(
     except TbsolveError:
         raise
     except (Exception, SystemExit) as error:
-        for_scalars = "scalars" in str(error) or "truth value" in str(error)
-        hint = "; it is given arrays, so use numpy.exp, numpy.where and the like" * for_scalars
+        hint = ""
+        if "scalars" in str(error) or "truth value" in str(error):
+            hint = "; it is given arrays, so use numpy.exp, numpy.where and the like"
         raise InputError(f"{name} raised {type(error).__name__}: {error}{hint}") from error
     if values.dtype.kind not in "fiu":
         raise InputError(f"{name} must return real numbers, not {values.dtype.name}")

@@ -21,6 +21,12 @@ class Preset(NamedTuple):
     """The known particle whose mass that ħ²/m stands for."""
     particles: tuple[str, ...] | None = None
 
+    @property
+    def between_nucleons(self) -> NucleonPotential | None:
+        """Its potential, if that tells nn, np and pp apart."""
+        potential = self.make(self.hbar2m)
+        return potential if isinstance(potential, NucleonPotential) else None
+
     def in_units(self, units: tuple[str, str]) -> "Preset":
         """The same force and mass. A unit that tbsolve does not know only renames the own."""
         conversion = Conversion(*factors(self.units, units))

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from tbsolve.errors import InputError
-from tbsolve.potentials.kinds import LocalPotential, Potential
+from tbsolve.potentials.kinds import Potential, as_potential
 
 
 def from_script(reference: str) -> Potential:
     """FILE.py:NAME, where NAME is a function V(r) or a potential object."""
-    found = defined_in(reference, "-tb_potential_function")
-    return found if isinstance(found, Potential) else LocalPotential(found)
+    return as_potential(defined_in(reference, "-tb_potential_function"))
 
 
 def defined_in(reference: str, option: str) -> Any:

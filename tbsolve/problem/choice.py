@@ -9,10 +9,9 @@ from tbsolve.problem.three_body import ThreeBodyForce
 from tbsolve.system.particles import Pair, System
 from tbsolve.system.sectors import sectors
 from tbsolve.twobody.dimer import RIGID, spread
-from tbsolve.twobody.separable import SeparableInteraction
 
 _MOLECULAR = ("neon", "argon", "morse", "lennard-jones")
-# Below this Δr/⟨r⟩ of a dimer, the partial waves do not finish.
+# Below this Δr/⟨r⟩ of a dimer, the partial waves do not finish; arbitrary, above argon's 0.05.
 _TOO_RIGID = 0.07
 FORMULATIONS = ("1d", "2d", "3d", "coordinate")
 # Options that mean something only in momentum space, with the values that do no harm elsewhere.
@@ -40,10 +39,10 @@ def objection(
     if what := _not_in_waves(W, forces):
         return f"{what} needs -tb_formulation coordinate"
     if W and formulation != "2d":
-        return f"a three-body force needs -tb_formulation 2d{' or coordinate' * local}"
+        return f"a three-body force needs -tb_formulation {'2d or coordinate' if local else '2d'}"
     if all_waves and formulation != "2d" and not local:
         return "-tb_lmax inf needs a local potential, or -tb_formulation 2d"
-    if formulation == "1d" and not all(isinstance(f, SeparableInteraction) for f in interactions):
+    if formulation == "1d" and not all(force.separable for force in interactions):
         return "-tb_formulation 1d needs a separable potential; use 2d or 3d"
     if formulation == "3d" and not system.is_scalar:
         return "-tb_formulation 3d needs spinless particles and -tb_j 0+; use 2d"
@@ -105,8 +104,8 @@ def _beyond_partial_waves(
         return None
     if any(force.interaction.coulomb < 0 for force in forces):
         return "charges that attract need very many partial waves"
-    spreads = [spread(force.short) for force in forces if force.short and force.short.hard_core]
-    # What the first release could be asked keeps the partial waves while those work.
+    spreads = [spread(force.interaction.local) for force in forces if force.interaction.hard_core]
+    # Input that the first release accepted stays with the partial waves as long as they finish.
     named = any(own.potential in _MOLECULAR for own in of_pair.values())
     new = named or W or settings.scoped or settings.given & {"particles", "mass", "states"}
     if min(spreads, default=1) < (RIGID if new else _TOO_RIGID):

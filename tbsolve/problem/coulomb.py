@@ -11,10 +11,11 @@ from tbsolve.potentials.units import elementary_charge_squared
 from tbsolve.problem.forces import Force, preset_coulomb
 from tbsolve.problem.settings import Settings
 from tbsolve.system.particles import Pair, System
-from tbsolve.twobody.charged import Charged, Surroundings
+from tbsolve.twobody.coulomb import CoulombTerm
+from tbsolve.twobody.interaction import Interaction
 
 Radial = Callable[[Array], Array]
-# A state reaches this many of its forces' ranges before it starts to decay.
+# A state reaches this many of its forces' ranges before it starts to decay; arbitrary.
 _RANGES = 1.5
 
 
@@ -42,19 +43,17 @@ def with_coulomb(
     sizes += [2 * pair.jacobi.pair / -Z for pair, Z in strengths.items() if Z < 0]
     if not sizes:
         return forces
-    # Each particle feels all pairs but the one that it watches.
+    # A particle that leaves is pulled by all pairs but the one of which it is the spectator.
     total = sum(pair.copies * Z for pair, Z in strengths.items())
     pull = max(0, *(strengths.get(pair, 0) - total for pair in system.pairs))
     by_pair = {force.pair: force for force in forces}
     for pair, V in charged.items():
         unit, plain = system.energy_unit * pair.jacobi.pair, by_pair.get(pair)
-        interaction = Charged.of(
-            plain.interaction if plain else None,
-            V,
-            1 / unit,
-            Surroundings(max(sizes), pull / pair.jacobi.pair),
-        )
-        by_pair[pair] = (
-            replace(plain, interaction=interaction) if plain else Force(pair, "none", interaction)
-        )
+        term = CoulombTerm.of(V, 1 / unit, max(sizes), pull / pair.jacobi.pair)
+        if plain:
+            by_pair[pair] = replace(
+                plain, interaction=Interaction([*plain.interaction.terms, term])
+            )
+        else:
+            by_pair[pair] = Force(pair, "none", Interaction([term]))
     return [by_pair[pair] for pair in system.pairs if pair in by_pair]

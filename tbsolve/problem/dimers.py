@@ -1,17 +1,32 @@
-"""The dimers of all pairs, and the threshold that they set."""
+"""The bound levels of all pairs, and the threshold that they set."""
 
 from dataclasses import dataclass, replace
 
 from tbsolve.problem.problem import Problem
 from tbsolve.system.channels import Block
 from tbsolve.system.particles import Pair
-from tbsolve.twobody.dimer import Dimer, solve_dimer
+from tbsolve.twobody.dimer import Dimer, bound_levels, solve_dimer
+
+
+@dataclass(frozen=True)
+class DimerLevel:
+    pair: Pair
+    number: int
+    """From 0, ascending within its pair."""
+    block: Block
+    energy: float
+    uncertainty: float
+    """Both in the system's unit."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.pair.name}:{self.number}"
 
 
 @dataclass(frozen=True)
 class Dimers:
     of_pair: dict[Pair, Dimer]
-    """In each pair's own unit of energy."""
+    """Each pair's lowest level, in that pair's unit of energy."""
     threshold: float
     """Where the continuum of the problem's J and parity begins, in the system's unit.
 
@@ -20,7 +35,7 @@ class Dimers:
     three_body: Dimer | None = None
     """Of W's profile, taken as a pair force: it tells which momenta W makes."""
     is_endless: bool = False
-    """Whether Coulomb draws a particle back that leaves the dimer: that binds without end."""
+    """Whether Coulomb attracts the third particle to the dimer, giving infinitely many states."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Dimers":
@@ -46,3 +61,24 @@ class Dimers:
             key=lambda pair: pair.jacobi.pair * self.of_pair[pair].threshold,
             default=None,
         )
+
+    def levels(self, problem: Problem) -> list[DimerLevel]:
+        """The bound levels of all pairs, ascending. Each call diagonalises their Hamiltonians.
+
+        Of the infinitely many levels of charges that attract, only the lowest few are right.
+        """
+        found = []
+        for pair, lowest in self.of_pair.items():
+            if lowest.energy is None:
+                continue
+            on_mesh = bound_levels(problem.force(pair).interaction, problem.blocks(pair), lowest)
+            on_mesh = on_mesh or [(lowest.energy, lowest.block)]
+            # The lowest level is known better than this mesh gives it. Its error on the mesh
+            # corrects the other levels, and counts twice in their uncertainty.
+            first, unit = on_mesh[0][0], pair.jacobi.pair
+            for n, (raw, block) in enumerate(on_mesh):
+                energy = lowest.energy + (raw - first)
+                error = lowest.errors[0] + (2 * abs(lowest.energy - first) if n else 0)
+                if energy < 0:
+                    found.append(DimerLevel(pair, n, block, unit * energy, unit * error))
+        return sorted(found, key=lambda level: level.energy)

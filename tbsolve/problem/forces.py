@@ -10,7 +10,7 @@ import numpy as np
 from tbsolve.errors import InputError
 from tbsolve.numerics.arrays import Array
 from tbsolve.potentials import families
-from tbsolve.potentials.kinds import LocalPotential, NucleonPotential, Potential
+from tbsolve.potentials.kinds import LocalPotential, NucleonPotential, Potential, for_pair
 from tbsolve.potentials.matrix_file import MatrixFile
 from tbsolve.potentials.presets import PRESETS
 from tbsolve.potentials.script import from_script
@@ -18,7 +18,6 @@ from tbsolve.potentials.units import sizes
 from tbsolve.problem.settings import FAMILIES, FAMILY_OPTIONS, TABLE_OPTIONS, Settings
 from tbsolve.system.channels import Cut, waves
 from tbsolve.system.particles import Pair, System
-from tbsolve.twobody.charged import Charged
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.kinds import interaction_of
 from tbsolve.twobody.survey import LongRange
@@ -38,14 +37,8 @@ class Force:
     table: "Table | None" = None
     matrix: "Reading | None" = None
 
-    @property
-    def short(self) -> Interaction | None:
-        """Without Coulomb."""
-        return self.interaction.short if isinstance(self.interaction, Charged) else self.interaction
-
     def in_system_unit(self, r: Array) -> Array:
         """V(r), if it is radial."""
-        assert callable(self.interaction)
         return self.pair.jacobi.pair * self.interaction(r)
 
 
@@ -58,10 +51,8 @@ def pair_settings(settings: Settings, system: System) -> dict[Pair, Settings]:
     found, used = {}, set()
     named = "potential" in settings.given or not settings.particles
     for pair in system.pairs:
-        own, prefix = (
-            settings.of_pair(pair.first.name, pair.second.name),
-            pair.name.replace("-", "_"),
-        )
+        own = settings.of_pair(pair.first.name, pair.second.name)
+        prefix = pair.name.replace("-", "_")
         if not named and "potential" not in own:
             raise InputError(
                 f"the pair {pair.name} has no force: give -tb_pair_{prefix}_potential, which may "
@@ -71,7 +62,7 @@ def pair_settings(settings: Settings, system: System) -> dict[Pair, Settings]:
         used |= takes
         for option, value in (dict.fromkeys(set(FAMILY_OPTIONS) - takes) | own).items():
             merged = merged.with_value(option, value)
-        found[pair] = merged, f"pair_{prefix}_" * bool(own)
+        found[pair] = merged, f"pair_{prefix}_" if own else ""
     common = {o for o in FAMILY_OPTIONS if settings.value(o) is not None} - used
     _check_given(common - _options_of(settings.potential), "-tb_")
     for merged, prefix in found.values():
@@ -96,8 +87,7 @@ def make_force(
         return Force(pair, name, reading.interaction(), coupling, matrix=reading)
     table = _table(settings, coupling, units) if name == "table" else None
     potential = LocalPotential(table.function) if table else _potential(settings, hbar2m, units)
-    if isinstance(potential, NucleonPotential):
-        potential = potential.of_pair(_nucleons(name, pair))
+    potential = for_pair(potential, lambda: _nucleons(name, pair))
     try:
         interaction = interaction_of(potential, coupling, list(waves(pair, cut)), may_repel)
     except LongRange as error:
@@ -114,18 +104,16 @@ def make_force(
 
 
 def is_between_nucleons(name: str) -> bool:
-    preset = PRESETS.get(name)
-    return name == "matrix" or isinstance(preset and preset.make(preset.hbar2m), NucleonPotential)
+    return name == "matrix" or bool(name in PRESETS and PRESETS[name].between_nucleons)
 
 
 def preset_coulomb(
     settings: Settings, pair: Pair, units: tuple[str, str]
 ) -> Callable[[Array], Array] | None:
     name = potential_name(settings)
-    preset = PRESETS[name].in_units(units) if name in PRESETS else None
-    potential = preset and preset.make(preset.hbar2m)
+    potential = PRESETS[name].in_units(units).between_nucleons if name in PRESETS else None
     protons = pair.first.charge == pair.second.charge == 1
-    return potential.coulomb if protons and isinstance(potential, NucleonPotential) else None
+    return potential.coulomb if protons and potential else None
 
 
 def _nucleons(name: str, pair: Pair) -> str:

@@ -24,13 +24,11 @@ from tbsolve.problem.three_body import ThreeBodyForce, make_three_body
 from tbsolve.system.channels import Basis, Block, Cut, blocks, waves
 from tbsolve.system.particles import Pair, System
 from tbsolve.system.recoupling import links
-from tbsolve.twobody.charged import Charged
-from tbsolve.twobody.separable import SeparableInteraction
 
-# Where all waves are wanted, the forces are surveyed in these.
+# Where all waves are wanted, the forces are surveyed in these; arbitrary, as is the default jmax.
 _SURVEYED = Cut(12)
 _DEFAULT_JMAX = 6
-# Many channels, or a tail without end, make further digits costly; the forces do not have them.
+# With tensor forces or charges, more digits are costly and exceed what the forces know; arbitrary.
 _NUCLEAR_RTOL = 1e-5
 
 
@@ -66,12 +64,12 @@ class Problem:
 
     @property
     def self_bound(self) -> bool:
-        """Whether W binds by itself. Only the V kernel then tells states from ghosts."""
+        """Whether W binds by itself. Only the V kernel then tells states from spurious ones."""
         return bool(self.three_body and self.three_body.binds_alone)
 
     @property
     def highest_j(self) -> float:
-        """Up to which the forces are known."""
+        """The highest j of a pair for which all forces are known."""
         return _highest_j(self.forces)
 
     def force(self, pair: Pair) -> Force:
@@ -79,11 +77,11 @@ class Problem:
 
     @property
     def known_cut(self) -> Cut:
-        """Where all waves are wanted, those that stand for them."""
+        """The cut; if all waves are wanted, a finite one in which to examine the forces."""
         return self.cut or _SURVEYED
 
     def blocks(self, pair: Pair) -> list[Block]:
-        """Those in which its force acts, whatever J is."""
+        """The blocks in which the pair's force acts, whatever J is."""
         return sorted(
             set(blocks(pair, self.known_cut, self.force(pair).interaction.block_of).values())
         )
@@ -102,7 +100,7 @@ class Problem:
         return [name for name in choice.FORMULATIONS if not self.objection(name)]
 
     def kernels(self) -> list[str]:
-        """Those that can take it, the safest first."""
+        """The kernels that can take it, the safest first."""
         if self.self_bound:
             return ["v"]
         return ["v"] if _opposed_charges(self.forces) else ["t"] if self.hard_core else ["t", "v"]
@@ -139,7 +137,7 @@ def make_problem(settings: Settings, binding: bool = True) -> Problem:
     passes = bool(W and W.attracts) or not binding
     if not (passes or any(force.interaction.attracts for force in forces)):
         raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
-    separable = all(isinstance(force.interaction, SeparableInteraction) for force in forces)
+    separable = all(force.interaction.separable for force in forces)
     default = ("3d" if system.is_bosons else "2d") if cut is None else "1d" if separable else "2d"
     formulation = settings.formulation or ("2d" if W else default)
     names = {pair: potential_name(own) for pair, own in of_pair.items()}
@@ -210,7 +208,8 @@ def _cut(settings: Settings, system: System) -> Cut | None:
         return any(Basis.of(system, pair, cut).channels for pair in system.pairs)
 
     if not has_channels(cut or _SURVEYED):
-        remedy = f"; raise -tb_{'l' if settings.jmax is None else 'j'}max" * has_channels(_SURVEYED)
+        option = "lmax" if settings.jmax is None else "jmax"
+        remedy = f"; raise -tb_{option}" if has_channels(_SURVEYED) else ""
         raise InputError(f"these particles have no channel with J = {system.label}{remedy}")
     return cut
 
@@ -246,7 +245,7 @@ def _defaults_for(
     if cut and settings.jmax is None and by_j:
         cut = Cut(cut.lmax if "lmax" in settings.given else None, known.jmax)
         settings = replace(settings, jmax=known.jmax)
-    costly = any(isinstance(V, Charged) or V.couples(own) for V, own in acting)
+    costly = any(V.is_charged or V.couples(own) for V, own in acting)
     if costly and "rtol" not in settings.given:
         settings = replace(settings, rtol=_NUCLEAR_RTOL)
     if _opposed_charges(forces) and "kernel" not in settings.given:

@@ -9,7 +9,7 @@ from typing import Any
 from tbsolve.errors import InputError
 from tbsolve.inputs import quantum, values
 from tbsolve.inputs.values import choice, integer, number, path, positive, several
-from tbsolve.potentials.kinds import LocalPotential, Potential
+from tbsolve.potentials.kinds import Potential, as_potential
 from tbsolve.potentials.presets import PRESETS
 
 # Each family, and the options that it takes.
@@ -24,7 +24,7 @@ FAMILIES = {
     "python": ("potential_function",),
     "none": (),
 }
-MOST_STATES = 50
+MOST_STATES = 50  # arbitrary
 TABLE_OPTIONS = ("table_columns", "table_units", "table_asymptote")
 
 FAMILY_OPTIONS = (
@@ -63,11 +63,7 @@ _ONLY_FOR = {
 
 
 def _potential(value: Any) -> str | Potential:
-    if isinstance(value, Potential):
-        return value
-    if not (callable(value) or isinstance(value, str)):
-        raise ValueError("must be a name, a function of r or a potential object")
-    return LocalPotential(value) if callable(value) else choice(*PRESETS, *FAMILIES)(value)
+    return choice(*PRESETS, *FAMILIES)(value) if isinstance(value, str) else as_potential(value)
 
 
 def _three_body(value: Any) -> Any:

@@ -19,14 +19,15 @@ from tbsolve.problem.forces import Force
 from tbsolve.problem.settings import Settings
 from tbsolve.system.particles import System
 from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.local_term import LocalTerm
 from tbsolve.twobody.radial import ZeroEnergy, with_barrier
 
 OfSides = Callable[[Array, Array, Array], Array]
 
 _OPTIONS = {"gaussian": ("strength", "range"), "atm": ("strength",), "python": ("function",)}
-# W must be gone when a particle is this many ranges away, or the thresholds would move.
+# So many ranges away, W must be this small, or the thresholds would move; both arbitrary.
 _FAR, _GONE = 1e6, 1e-10
-# In six dimensions, the lowest wave has the barrier of this l.
+# Derived: in six dimensions, the lowest wave has the barrier 15/4R², which is that of this l.
 _LOWEST_WAVE = 1.5
 
 
@@ -116,7 +117,9 @@ def _arity(W: Callable[..., Any]) -> int:
 
 def _profile(W: Callable[[Array], Array], system: System) -> LocalInteraction:
     coupling = 1 / (system.energy_unit * system.hyperradial_mass)
-    return LocalInteraction.of(LocalPotential(W), coupling, may_repel=True, enterable=True)
+    return LocalInteraction(
+        LocalTerm.of(LocalPotential(W), coupling, may_repel=True, enterable=True)
+    )
 
 
 def _of_triangle(
@@ -129,7 +132,9 @@ def _of_triangle(
     if singular and sum(f.pair.copies for f in forces if f.interaction.core_radius) < 3:
         raise InputError("atm has no bottom at short distances, so every pair needs a hard core")
     profile = None
-    with suppress(NoBoundState, *(InputError,) * bool(forces)):
+    # Beside a pair force, the mesh can do without the range of W.
+    harmless = (NoBoundState, InputError) if forces else (NoBoundState,)
+    with suppress(*harmless):
         if not singular:
             profile = _profile(
                 lambda R: system.energy_unit * of_sides(*[R / sqrt(3)] * 3, finite=False), system

@@ -1,4 +1,4 @@
-"""What all forces share that depend on l, s and j, and may couple waves."""
+"""The common part of the terms that depend on l, s and j, and may couple waves."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -11,9 +11,9 @@ from tbsolve.errors import InputError
 from tbsolve.numerics.angular import couplings
 from tbsolve.numerics.arrays import Array
 from tbsolve.system.channels import Block, Wave
-from tbsolve.twobody.interaction import Interaction
+from tbsolve.twobody.term import MeshHints, Term
 
-# Two elements that differ by less than this share are the same.
+# Two elements that differ by less than this fraction are the same; arbitrary.
 _SAME = 1e-6
 
 
@@ -67,8 +67,9 @@ def _same(a: Array, b: Array) -> bool:
     return bool(np.abs(a - b).max() <= _SAME * np.abs(a).max())
 
 
-class Coupled(Interaction):
-    def __init__(self) -> None:
+class Coupled(Term):
+    def __init__(self, hints: MeshHints) -> None:
+        self.hints = hints
         self._samples: dict[Element, Array] = {}
 
     @abstractmethod
@@ -95,9 +96,13 @@ class Coupled(Interaction):
             return block
         return Block((l,), s, j) if self._sample(Element(l, l, s, j)).any() else None
 
+    def own_blocks(self, blocks: Sequence[Block]) -> list[Block]:
+        """A block without s and j is one in which only central terms act."""
+        return [block for block in blocks if block.s >= 0]
+
     def depends_on_j(self, waves: Sequence[Wave]) -> bool:
         first: dict[tuple[int, float], Array] = {}
-        return self.couples(waves) or not all(
+        return not all(
             _same(first.setdefault((l, s), values), values)
             for l, s, j in waves
             for values in [self._sample(Element(l, l, s, j))]

@@ -16,33 +16,33 @@ from tbsolve.potentials.kinds import ChannelPotential, LocalPotential, call
 from tbsolve.system.channels import Block, Wave
 from tbsolve.twobody.coupled import Coupled, Element, assembled, elements_of, widest_block
 from tbsolve.twobody.cuts import Fade, ceiling_on
-from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.local_term import LocalTerm
 from tbsolve.twobody.transform import transformed
 
-# In ranges. Further in r·V is held, since a tensor force's terms cancel badly there.
+# In ranges; arbitrary. Further in, r·V is held constant: a tensor force's terms cancel badly there.
 _INNERMOST, _OUTERMOST = 1e-5, 1e7
-# The error of ∫r V dr on each panel, relative to the strongest element.
+# The error of ∫r V dr on each panel, relative to the strongest element; arbitrary.
 _FIT_TOLERANCE = 1e-12
-# What r²|V| may be at those two ends: 1/r passes at the first, and 1/r³ at the second.
+# The largest r²|V| at those ends; derived from them, so that 1/r passes inside and 1/r³ outside.
 _SINGULAR, _ENDLESS = 0.05, 1e-5
+# V has ended where r³|V| is below this many ranges; arbitrary, near rounding.
 _DEAD = 1e-14
 
 Function = Callable[[Element, Array], Array]
 
 
 class CoupledLocal(Coupled):
-    """The deepest of the lowest waves leads: it sets the scales, and the core if there is one."""
+    """`leader`, the most attractive of the lowest waves, sets the mesh's hints and any core."""
 
     kind = "coupled local"
 
-    def __init__(self, V: Function, leader: LocalInteraction, envelope: Panels) -> None:
+    def __init__(self, V: Function, leader: LocalTerm, envelope: Panels) -> None:
         """`envelope` is -r|V| of the strongest element, on panels that suit them all."""
-        super().__init__()
+        super().__init__(leader.hints)
         self._V, self.leader, self.envelope = V, leader, envelope
         self.ceiling = 1.0
         self.fade: Fade | None = None
         self.low: list[Element] = []
-        self.adopt_scales(leader)
 
     @classmethod
     def of(
@@ -53,10 +53,10 @@ class CoupledLocal(Coupled):
 
         elements = elements_of(sorted({widest_block(wave) for wave in waves}))
         low, leader = _leader(V, elements)
-        interaction = cls(V, leader, leader.rV)
-        interaction.low = low
-        interaction._survey(elements)
-        return interaction
+        term = cls(V, leader, leader.rV)
+        term.low = low
+        term._survey(elements)
+        return term
 
     def _survey(self, elements: list[Element]) -> None:
         reach = 1 / self.momentum
@@ -74,7 +74,7 @@ class CoupledLocal(Coupled):
         alive = r[(np.abs(strengths).max(axis=0) * r > _DEAD * reach)]
         own = self.leader.rV.edges
         edges = np.append(own, own[-1] * 2.0 ** np.arange(1, np.log2(alive[-1] / own[-1]) + 1))
-        # Whatever one element does, a sum with unrelated weights does too.
+        # A sum with unrelated weights has every jump and kink of every element.
         sizes = np.maximum(np.abs(strengths).max(axis=1), 1)
         weights = np.cos(np.arange(len(elements))) / sizes
         edges = fit_panels(lambda r: weights @ self._rV(elements, r), edges, _FIT_TOLERANCE).edges
@@ -105,17 +105,17 @@ class CoupledLocal(Coupled):
     def _panels(self, element: Element) -> Panels:
         return fit_panels(lambda r: self._rV([element], r)[0], self._edges, np.inf)
 
-    def faded(self, distance: float, level: int = 0) -> "CoupledLocal":
+    def faded(self, binding: float, stage: int = 0) -> "CoupledLocal":
         faded = copy(self)
-        faded.fade = Fade.beyond_state(self.envelope, level, distance)
-        faded.adopt_scales(self.leader.faded(distance, level))
+        faded.fade = Fade.beyond_state(self.envelope, stage, binding)
+        faded.hints = self.leader.faded(binding, stage).hints
         return faded
 
-    def at_stage(self, level: int, distance: float) -> "CoupledLocal":
-        cut = self.faded(distance, level)
+    def at_stage(self, stage: int, binding: float) -> "CoupledLocal":
+        cut = self.faded(binding, stage)
         if core := self.leader.core:
-            cut.ceiling = ceiling_on(level)
-            edges = np.union1d(self.envelope.edges, core.restored(self.leader.rV, level).edges)
+            cut.ceiling = ceiling_on(stage)
+            edges = np.union1d(self.envelope.edges, core.restored(self.leader.rV, stage).edges)
             cut.envelope = fit_panels(self.envelope, edges, np.inf)
         return cut
 
@@ -145,13 +145,11 @@ class CoupledLocal(Coupled):
             found = known.get(element, known.get(element.transposed))
             return 0 * r if found is None else Panels(edges, found)(r) / r
 
-        leader = LocalInteraction(Panels(edges, data["leader"]), float(data["reach"]))
+        leader = LocalTerm(Panels(edges, data["leader"]), float(data["reach"]))
         return cls(V, leader, Panels(edges, data["envelope"]))
 
 
-def _leader(
-    V: Callable[..., Array], elements: list[Element]
-) -> tuple[list[Element], LocalInteraction]:
+def _leader(V: Callable[..., Array], elements: list[Element]) -> tuple[list[Element], LocalTerm]:
     """The elements with the lowest l that do not vanish, and the most attractive as a force."""
     r = np.logspace(-20, 20, 801)
     for l in sorted({element.l for element in elements}):
@@ -161,5 +159,5 @@ def _leader(
         for element in sorted(depths, key=lambda e: (e.l != e.l2, depths[e])):
             with suppress(NoBoundState):
                 central = LocalPotential(partial(V, element, finite=False))
-                return list(depths), LocalInteraction.of(central, 1, may_repel=True)
+                return list(depths), LocalTerm.of(central, 1, may_repel=True)
     raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")

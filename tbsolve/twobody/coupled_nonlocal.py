@@ -12,17 +12,18 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.potentials.kinds import NonlocalChannelPotential, call
 from tbsolve.system.channels import Block, Wave
 from tbsolve.twobody.coupled import Coupled, Element, assembled, elements_of, widest_block
-from tbsolve.twobody.separable import MomentumInteraction, storage_grid
+from tbsolve.twobody.separable import MomentumTerm, hints_from, storage_grid
+from tbsolve.twobody.term import MeshHints
 
 OnMesh = Callable[[Element, Array], Array]
 """An element on the product of these momenta, without the factor i^(l' - l)."""
 
 
-class CoupledNonlocal(Coupled, MomentumInteraction):
+class CoupledNonlocal(Coupled, MomentumTerm):
     kind = "coupled nonlocal"
 
-    def __init__(self, on_mesh: OnMesh) -> None:
-        super().__init__()
+    def __init__(self, on_mesh: OnMesh, hints: MeshHints) -> None:
+        super().__init__(hints)
         self._on_mesh = on_mesh
 
     @classmethod
@@ -33,14 +34,13 @@ class CoupledNonlocal(Coupled, MomentumInteraction):
             return coupling * call(potential.function, p, p2, *element.labels, finite=finite)
 
         def diagonal(l: int, p: Array, finite: bool) -> Array:
-            # Unrelated weights keep elements from cancelling, and add no kink as sizes would.
+            # Unrelated weights keep elements from cancelling, and add no kink as |V| would.
             found = [V(element, p, p, finite=finite) for element in elements if element.l == l]
             return np.tensordot(1.5 + np.cos(np.arange(len(found))), found, 1)
 
         elements = elements_of(sorted({widest_block(wave) for wave in waves}))
-        interaction = cls(lambda e, p: V(e, *np.meshgrid(p, p, indexing="ij")))
-        interaction.survey(diagonal, np.unique([wave.l for wave in waves]))
-        return interaction
+        hints = hints_from(diagonal, np.unique([wave.l for wave in waves]))
+        return cls(lambda e, p: V(e, *np.meshgrid(p, p, indexing="ij")), hints)
 
     def _probe(self, element: Element) -> Array:
         return self._on_mesh(element, self.momentum * np.geomspace(0.03, 10, 12))
@@ -62,9 +62,8 @@ class CoupledNonlocal(Coupled, MomentumInteraction):
     @classmethod
     def restored(cls, data: dict[str, Array]) -> "CoupledNonlocal":
         known = dict(zip(map(tuple, data["elements"].tolist()), data["values"], strict=True))
-        interaction = cls(partial(_interpolated, Grid.restored(data["grid"]), known))
-        interaction.momentum = float(data["momentum"])
-        return interaction
+        on_mesh = partial(_interpolated, Grid.restored(data["grid"]), known)
+        return cls(on_mesh, MeshHints(float(data["momentum"])))
 
 
 def _interpolated(

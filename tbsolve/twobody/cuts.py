@@ -10,25 +10,21 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.panels import Panels, fit_panels
 from tbsolve.twobody.survey import Extent
 
-# The wall's ceiling, in units of V at the core's edge. Its bias falls as 1/ceiling, so by more
-# than half on each level; from about 1e7 on, rounding errors would take over.
-_FIRST_CEILING = 2.0
-_CEILING_GROWTH = 4.0
-_HIGHEST_CEILING = 2e5
-
-# The state's WKB exponent at the radius where V has faded to one half.
-_FIRST_DEPTH = 6.0
-_DEPTH_GROWTH = 1.5
-# The fade is so many of its widths away from the state, which leaves V there exact.
+# The wall's ceiling, in units of V at the core's edge. The first is arbitrary. The others are
+# derived: the bias goes as 1/ceiling and must more than halve per stage, and rounding wins at 1e7.
+_FIRST_CEILING, _CEILING_GROWTH, _HIGHEST_CEILING = 2.0, 4.0, 2e5
+# The state's WKB exponent where V has faded to one half, and its growth per stage; arbitrary.
+_FIRST_DEPTH, _DEPTH_GROWTH = 6.0, 1.5
+# The fade's distance from the state, in widths; derived: erfc(6) is below rounding.
 _WIDTHS = 6.0
-# The same for Coulomb, whose tail lets in so much noise that it has to stay closer.
+# The same three for Coulomb, whose tail amplifies the mesh's noise and must end sooner; arbitrary.
 _COULOMB_DEPTH, _COULOMB_GROWTH, _COULOMB_WIDTHS = 5.5, 0.8, 5.0
-# A potential needs no fade if at this exponent it is below this share of the binding.
+# V needs no fade if at this exponent it is below this fraction of the binding; arbitrary.
 _FAR, _NEGLIGIBLE = 15.0, 1e-6
 
 
-def ceiling_on(level: int) -> float:
-    return float(min(_FIRST_CEILING * _CEILING_GROWTH**level, _HIGHEST_CEILING))
+def ceiling_on(stage: int) -> float:
+    return float(min(_FIRST_CEILING * _CEILING_GROWTH**stage, _HIGHEST_CEILING))
 
 
 @dataclass(frozen=True)
@@ -64,9 +60,9 @@ class Core:
         """As `restored` does to the wall, for any other function."""
         return V / (1 + np.maximum(np.abs(V) / self.height - 1, 0) / ceiling)
 
-    def restored(self, flat: Panels, level: int) -> Panels:
-        """r·V with the wall rising smoothly to this level's ceiling."""
-        ceiling = ceiling_on(level)
+    def restored(self, flat: Panels, stage: int) -> Panels:
+        """r·V with the wall rising smoothly to this stage's ceiling."""
+        ceiling = ceiling_on(stage)
 
         def rV(r: Array) -> Array:
             softness = np.maximum(self.softness(np.minimum(r, self.radius)), 0)
@@ -84,7 +80,8 @@ class Core:
 class Fade:
     """The factor ½ erfc((r - radius)/width).
 
-    A state does not feel V beyond its own size, but a mesh does: its noise stands for large r.
+    V beyond a state's size does not move its energy, but it multiplies a momentum mesh's
+    discretisation noise, which lives at large r.
     """
 
     radius: float
@@ -93,24 +90,24 @@ class Fade:
     """The range that is left to V."""
 
     @classmethod
-    def beyond_state(cls, rV: Panels, level: int, distance: float) -> "Fade | None":
+    def beyond_state(cls, rV: Panels, stage: int, binding: float) -> "Fade | None":
         """None if V has ended where the state does."""
         r = np.geomspace(rV.edges[1] / 1e5, rV.edges[-1], 2000)
         V = rV(r) / r
         # A particle that leaves is held back by both others.
-        barrier = np.maximum(distance + 2 * np.minimum(V, 0), 0)
+        barrier = np.maximum(binding + 2 * np.minimum(V, 0), 0)
         free = np.flatnonzero(barrier == 0).max(initial=0)
         r, V = r[free:], V[free:]
         depth = np.cumsum(np.sqrt(barrier[free:]) * np.gradient(r)) if len(r) > 1 else np.zeros(1)
-        if np.abs(V[depth > _FAR]).max(initial=0) < _NEGLIGIBLE * distance:
+        if np.abs(V[depth > _FAR]).max(initial=0) < _NEGLIGIBLE * binding:
             return None
-        first, radius = np.interp(_FIRST_DEPTH + _DEPTH_GROWTH * np.array([0, level]), depth, r)
+        first, radius = np.interp(_FIRST_DEPTH + _DEPTH_GROWTH * np.array([0, stage]), depth, r)
         return cls(float(radius), float(radius - r[0]) / _WIDTHS, float(first) / 4)
 
     @classmethod
-    def after(cls, start: float, kappa: float, level: int) -> "Fade":
+    def after(cls, start: float, kappa: float, stage: int) -> "Fade":
         """For Coulomb, and a state that decays as exp(-κr) from the radius `start` on."""
-        length = (_COULOMB_DEPTH + _COULOMB_GROWTH * level) / kappa
+        length = (_COULOMB_DEPTH + _COULOMB_GROWTH * stage) / kappa
         return cls(start + length, length / _COULOMB_WIDTHS, start)
 
     def factor(self, r: Array) -> Array:

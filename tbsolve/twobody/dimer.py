@@ -1,4 +1,4 @@
-"""The two-body facts of a potential, each with its own error."""
+"""A pair's bound levels, scattering length and effective range, each with its own error."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,30 +10,29 @@ import numpy as np
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.breaks import BrokenRule
 from tbsolve.numerics.grid import Grid
-from tbsolve.numerics.panels import ORDER, Panels
+from tbsolve.numerics.panels import ORDER, Panels, fit_panels
 from tbsolve.numerics.quadrature import gauss_panels
 from tbsolve.system.channels import Block
-from tbsolve.twobody.charged import Charged
 from tbsolve.twobody.interaction import Interaction
-from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.local_term import LocalTerm
 from tbsolve.twobody.radial import GroundState, Value, ZeroEnergy, with_barrier
 from tbsolve.twobody.roughness import unresolved_energy
 from tbsolve.twobody.spectrum import Spectrum
+from tbsolve.twobody.term import Radial
 
-# A scattering length above this many ranges cannot be told from infinity.
+# A scattering length above this many ranges counts as infinite; arbitrary.
 _UNITARY = 1e10
-_STEP = 0.085
-# In units of the inverse range.
-_TOP = 1e5
-# What rounding leaves in 1/a, in inverse ranges; a steep edge is integrated only so well.
+# The step of the two-body mesh, and its highest momentum in inverse ranges; arbitrary.
+_STEP, _TOP = 0.085, 1e5
+# The least error of 1/a in inverse ranges, from rounding and from a steep edge in p; arbitrary.
 _ROUNDING, _AT_BREAKS = 1e-13, 2e-7
-# A mesh this much coarser picks the blocks that have more than this share of a binding force.
+# A mesh this much coarser picks the blocks with this fraction of a binding attraction; arbitrary.
 _SCREENING, _NEARLY_BOUND = 3.0, 0.3
-# Coulomb fades as on this level of the solver, where a dimer's density is below rounding.
+# The stage of Coulomb's fade; derived from cuts.py: there a dimer's density is below rounding.
 _DIMER_FADE = 18
 _UNDEFINED = Value(nan, nan)
 RIGID = 0.105
-"""A dimer with a smaller Δr/⟨r⟩ makes a nearly rigid trimer. Neon has 0.09, argon 0.05."""
+"""A dimer with a smaller Δr/⟨r⟩ makes a nearly rigid trimer; arbitrary, just above neon's 0.09."""
 
 
 @dataclass(frozen=True)
@@ -48,23 +47,23 @@ class Dimer:
     """Of the energy and these two."""
     momenta: Array
     tail: Array
-    """The share of a pair's kinetic energy above each of `momenta`."""
+    """The fraction of a pair's kinetic energy above each of `momenta`."""
     shape: Panels | None = None
     """For a local potential, u(r) of the dimer, or else at zero energy."""
     shares: tuple[float, ...] = (1.0,)
-    """Of the block's waves in the dimer."""
+    """The probability of each of the block's waves in the dimer."""
 
     @property
     def threshold(self) -> float:
         return self.energy or 0.0
 
-    def cutoff(self, share: float) -> float:
-        """The momentum above which the pair has this share of its kinetic energy."""
-        return float(np.exp(np.interp(-np.log(share), -np.log(self.tail), np.log(self.momenta))))
+    def cutoff(self, fraction: float) -> float:
+        """The momentum above which the pair has this fraction of its kinetic energy."""
+        return float(np.exp(np.interp(-np.log(fraction), -np.log(self.tail), np.log(self.momenta))))
 
     def roughness(self, interaction: Interaction, grid: Grid, kappa: float) -> float | None:
         """The typical erratic error on this grid for a trimer with the binding momentum kappa."""
-        if interaction.breaks:
+        if interaction.hints.breaks:
             return None
         size, shape = 2 / interaction.momentum + 1 / kappa, self.shape
         parts = interaction.radial_parts()
@@ -73,20 +72,20 @@ class Dimer:
 
 def solve_dimer(interaction: Interaction, blocks: Sequence[Block]) -> Dimer:
     """The lowest level in these blocks, and the scattering of the most attractive s wave."""
-    if isinstance(interaction, LocalInteraction):
-        return _local_dimer(interaction, blocks[0])
-    if isinstance(interaction, Charged):
+    if interaction.is_charged:
         return _charged_dimer(interaction, blocks[:1] if interaction.is_radial else blocks)
+    if interaction.local:
+        return _local_dimer(interaction.local, blocks[0])
     return _momentum_dimer(interaction, blocks)
 
 
 def bound_levels(
     interaction: Interaction, blocks: Sequence[Block], lowest: Dimer
 ) -> list[tuple[float, Block]]:
-    """All of them in these blocks, ascending."""
+    """The energy and block of each, ascending. They are less accurate than `lowest`."""
     if lowest.energy is None:
         return []
-    if isinstance(interaction, Charged):
+    if interaction.is_charged:
         interaction = interaction.faded(-lowest.energy / 30, _DIMER_FADE)
     k = interaction.momentum
     levels: list[tuple[float, Block]] = []
@@ -105,11 +104,11 @@ def bound_levels(
     return sorted(levels)
 
 
-def spread(interaction: Interaction | None) -> float:
+def spread(term: LocalTerm | None) -> float:
     """Δr/⟨r⟩ of a local force's dimer, or 1. The smaller, the more waves a trimer needs."""
-    if not isinstance(interaction, LocalInteraction):
+    if term is None:
         return 1.0
-    dimer = _local_dimer(interaction, Block((0,)))
+    dimer = _local_dimer(term, Block((0,)))
     if dimer.energy is None or dimer.shape is None:
         return 1.0
     r, w = gauss_panels(dimer.shape.edges, ORDER)
@@ -118,13 +117,13 @@ def spread(interaction: Interaction | None) -> float:
 
 
 @lru_cache(maxsize=8)
-def _local_dimer(interaction: LocalInteraction, block: Block) -> Dimer:
+def _local_dimer(term: LocalTerm, block: Block) -> Dimer:
     """A local potential binds no wave more deeply than the lowest."""
-    reach, (l,) = 1 / interaction.momentum, block.ls
-    rV = with_barrier(interaction.rV, reach, l) if l else interaction.rV
+    reach, (l,) = 1 / term.momentum, block.ls
+    rV = with_barrier(term.rV, reach, l) if l else term.rV
     zero = ZeroEnergy(rV, reach)
     inverse_a, r_eff = (_UNDEFINED, _UNDEFINED) if l else zero.parameters()
-    a = _length(inverse_a, interaction.momentum)
+    a = _length(inverse_a, term.momentum)
     if r_eff.error == inf:  # it diverges for a tail of 1/r⁵ or longer
         r_eff = Value(inf, inf)
     energy, shape = Value(0.0, 0.0), zero.shape()
@@ -133,8 +132,8 @@ def _local_dimer(interaction: LocalInteraction, block: Block) -> Dimer:
         shallow = zero.levels == 1 and 0 < inverse_a.value < 1 / reach
         ground = GroundState(rV, reach, inverse_a.value if shallow else 1 / reach)
         energy, shape = ground.energy, ground.shape()
-    felt = interaction.faded(-energy.value) if energy.value else interaction
-    tail = _tail(felt, _mesh(felt, 0.1 * felt.momentum), [block], energy.value)
+    faded = Interaction([term.faded(-energy.value) if energy.value else term])
+    tail = _tail(faded, _mesh(faded, 0.1 * faded.momentum), [block], energy.value)
     errors = (energy.error, a.error, r_eff.error)
     return Dimer(energy.value or None, block, a.value, r_eff.value, errors, *tail, shape)
 
@@ -151,29 +150,40 @@ def _mesh(interaction: Interaction, soft: float, coarseness: float = 1.0) -> Gri
     return Grid(0, soft, top, interaction.stretch, interaction.knee).with_step(_STEP * coarseness)
 
 
-def _charged_dimer(charged: Charged, blocks: Sequence[Block]) -> Dimer:
-    """The scattering parameters are those without Coulomb."""
-    own = charged.own_blocks(blocks)
-    plain = solve_dimer(charged.short, own) if charged.short and own else None
-    distance = (min(charged.coulomb, 0) / 2) ** 2 - (plain.threshold if plain else 0)
-    felt = charged.faded(distance or charged.momentum**2)
-    tail = _tail(felt, _mesh(felt, 0.1 * felt.momentum), [plain.block if plain else blocks[0]], 0)
+def _charged_dimer(charged: Interaction, blocks: Sequence[Block]) -> Dimer:
+    """The scattering parameters are those without Coulomb.
+
+    The tail is faded for a guess of the binding energy, until the level found is as deep as that.
+    """
+    short = charged.without_coulomb
+    own = short.own_blocks(blocks) if short else []
+    plain = solve_dimer(short, own) if short and own else None
+    binding = (min(charged.coulomb, 0) / 2) ** 2 - (plain.threshold if plain else 0)
+    faded = charged.faded(binding or charged.momentum**2)
+    tail = _tail(
+        faded, _mesh(faded, 0.1 * faded.momentum), [plain.block if plain else blocks[0]], 0
+    )
     dimer = Dimer(None, blocks[0], nan, nan, (0, nan, nan), *tail)
     dimer = replace(plain, energy=None, momenta=tail[0], tail=tail[1]) if plain else dimer
-    while distance:
-        faded = charged.faded(distance, _DIMER_FADE)
+    while binding:
+        faded = charged.faded(binding, _DIMER_FADE)
         if faded.is_radial:
-            found = _local_dimer(faded.as_local(), blocks[0])
+            found = _local_dimer(_as_one_term(faded), blocks[0])
         else:
-            found = _momentum_dimer(faded, blocks, sqrt(distance))
+            found = _momentum_dimer(faded, blocks, sqrt(binding))
         if not found.energy:
             break
-        if -found.energy > distance / 2:
+        if -found.energy > binding / 2:
             errors = (found.errors[0], *dimer.errors[1:])
             dimer = replace(dimer, energy=found.energy, errors=errors, shares=found.shares)
             return replace(dimer, block=found.block)
-        distance = -found.energy
+        binding = -found.energy
     return dimer
+
+
+def _as_one_term(radial: Interaction) -> LocalTerm:
+    edges = np.unique(np.concatenate([t.rV.edges for t in radial.terms if isinstance(t, Radial)]))
+    return LocalTerm(fit_panels(lambda r: r * radial(r), edges, np.inf), 1 / radial.momentum)
 
 
 def _candidates(interaction: Interaction, blocks: Sequence[Block]) -> list[Block]:
@@ -182,19 +192,24 @@ def _candidates(interaction: Interaction, blocks: Sequence[Block]) -> list[Block
     if len(blocks) == 1:
         return lowest
     rule = interaction.rule(_mesh(interaction, 0.05 * interaction.momentum, _SCREENING))
-    pulls = {
-        block: _pull(V, rule.points)
+    strengths = {
+        block: _binding_strength(V, rule.points)
         for block, V in zip(blocks, interaction.blocks(rule, blocks), strict=True)
     }
-    first = max(lowest, key=pulls.__getitem__)
-    return [first, *(block for block in blocks if block != first and pulls[block] > _NEARLY_BOUND)]
+    first = max(lowest, key=strengths.__getitem__)
+    return [
+        first,
+        *(block for block in blocks if block != first and strengths[block] > _NEARLY_BOUND),
+    ]
 
 
 def _momentum_dimer(interaction: Interaction, blocks: Sequence[Block], kappa: float = inf) -> Dimer:
     """The errors are the changes from a coarser and shorter mesh. `kappa` is a guess."""
     k, candidates = interaction.momentum, _candidates(interaction, blocks)
 
-    def facts(soft: float, coarseness: float, blocks: Sequence[Block]) -> tuple[Array, list[Array]]:
+    def on_mesh(
+        soft: float, coarseness: float, blocks: Sequence[Block]
+    ) -> tuple[Array, list[Array]]:
         grid = _mesh(interaction, soft, coarseness)
         rule = interaction.rule(grid)
         V = [interaction.blocks(rule, [block])[0] for block in blocks]
@@ -203,14 +218,17 @@ def _momentum_dimer(interaction: Interaction, blocks: Sequence[Block], kappa: fl
         return np.array([*low, *levels]), list(shares)
 
     soft = min(0.01 * k, 0.3 * kappa)
-    fine, shares = facts(soft, 1, candidates)
+    fine, shares = on_mesh(soft, 1, candidates)
     if k / _UNITARY < fine[0] < 3 * soft:
         soft = 0.3 * fine[0]
-        fine, shares = facts(soft, 1, candidates)
+        fine, shares = on_mesh(soft, 1, candidates)
     deepest = int(fine[2:].argmin())
     # A slope at p = 0, which the rules do not expect, shows in a change of their first points.
-    coarse = facts(3 * soft, 1.4, [candidates[n] for n in sorted({0, deepest})])[0]
-    energy, rounding = float(fine[2 + deepest]), _AT_BREAKS if interaction.breaks else _ROUNDING
+    coarse = on_mesh(3 * soft, 1.4, [candidates[n] for n in sorted({0, deepest})])[0]
+    energy, rounding = (
+        float(fine[2 + deepest]),
+        _AT_BREAKS if interaction.hints.breaks else _ROUNDING,
+    )
     a = _length(Value(fine[0], abs(fine[0] - coarse[0]) + rounding * k), k)
     # At infinite a the mesh was not adapted, and its level near 0 is a rounding error.
     bound = energy < -((k / (1e6 if a.value == inf else _UNITARY)) ** 2)
@@ -235,15 +253,15 @@ def _momentum_dimer(interaction: Interaction, blocks: Sequence[Block], kappa: fl
     )
 
 
-def _pull(V: Array, p: Array) -> float:
+def _binding_strength(V: Array, p: Array) -> float:
     """The factor by which the attraction exceeds what just binds."""
     p = np.resize(p, len(V))
     return -float(np.linalg.eigvalsh(V / np.outer(p, p))[0])
 
 
 def _bound_level(V: Array, p: Array, shift: float) -> tuple[float, Array]:
-    """The lowest level, or 0 if none is bound, and the share of each wave in it."""
-    if _pull(V, p) < 1:
+    """The lowest level, or 0 if none is bound, and the fraction of each wave in it."""
+    if _binding_strength(V, p) < 1:
         return 0.0, np.ones(1)
     for _ in range(8):
         spectrum = Spectrum.of(V, p, shift)
@@ -287,9 +305,9 @@ def _low_energy_parameters(rule: Grid | BrokenRule, V: Array, top: float) -> tup
 def _tail(
     interaction: Interaction, grid: Grid, blocks: Sequence[Block], dimer_energy: float
 ) -> tuple[Array, Array]:
-    """The momenta, and the share of the kinetic energy above each when a slow pair scatters.
+    """The momenta, and the fraction of the kinetic energy above each when a slow pair scatters.
 
-    The blocks have the same lowest l, and the largest share counts.
+    The blocks have the same lowest l, and the largest fraction counts.
     """
     k, p, l = interaction.momentum, grid.points, blocks[0].ls[0]
     energy, tails = 1.5 * dimer_energy - 0.1 * k**2, []

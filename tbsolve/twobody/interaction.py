@@ -1,131 +1,134 @@
-"""What the solver needs to know of a pair's force."""
+"""A pair's force, as a sum of terms."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tbsolve.numerics.arrays import Array
+from tbsolve.numerics.breaks import BrokenRule, aligned
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import Panels
-from tbsolve.system.channels import Block, Wave, central
+from tbsolve.system.channels import Block, Wave
+from tbsolve.twobody.coulomb import CoulombTerm
+from tbsolve.twobody.local_term import LocalTerm
+from tbsolve.twobody.separable import MomentumTerm, SeparableTerm
+from tbsolve.twobody.term import MeshHints, Radial, Term
 
 
-class Interaction(ABC):
-    """A potential divided by the pair's ħ²/2μ, so that H2 = p² + V, and the scales that it sets."""
+class Interaction:
+    """V = Σ terms, divided by the pair's ħ²/2μ, so that H2 = p² + V. See `Term` for methods."""
 
-    kind: str
-    """Its name in a file."""
-
-    momentum: float
-    """The inverse range."""
-
-    stretch = 0.0
-    knee = 1.0
-    """The extra mesh density that it needs, as in `Grid`."""
-
-    hard_core = False
-    core_radius = 0.0
-    """Of an opaque core, if there is one."""
-
-    breaks: tuple[float, ...] = ()
-    """The momenta at which it jumps, has a kink or is steep."""
-
-    attracts = True
-    coulomb = 0.0
-    """r·V at large r."""
-
-    is_charged = False
-
-    @property
-    def local(self) -> Any:
-        """The force without Coulomb, if that is one function of r for all waves; else None."""
-        return None
-
-    @property
-    def separable(self) -> Any:
-        """The whole force, if it is separable; else None."""
-        return None
-
-    @abstractmethod
-    def block_of(self, wave: Wave) -> Block | None:
-        """The waves that it couples to this one; None if it does not act there."""
-
-    @abstractmethod
-    def blocks(self, grid: Any, blocks: Sequence[Block]) -> list[Array]:
-        """√(w p²) V_ll'(p, p') √(w' p'²) as [(l, p), (l', p')], on a grid or on its `rule`."""
-
-    @abstractmethod
-    def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
-        """Plain data from which `restored` rebuilds it, for momenta in the grid's range."""
-
-    @classmethod
-    @abstractmethod
-    def restored(cls, data: dict[str, Array]) -> "Interaction": ...
-
-    def adopt_scales(self, other: "Interaction") -> None:
-        for name in ("momentum", "stretch", "knee", "hard_core", "core_radius", "breaks"):
-            setattr(self, name, getattr(other, name))
-
-    @property
-    def is_radial(self) -> bool:
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self.terms = tuple(terms)
+        self._coulomb = [term for term in terms if isinstance(term, CoulombTerm)]
+        self._short = [term for term in terms if term not in self._coulomb]
+        self.is_charged = bool(self._coulomb)
+        self.coulomb = sum((term.strength for term in self._coulomb), 0.0)
+        """r·V at large r."""
+        self.attracts = any(term.attracts for term in terms)
+        self.is_radial = all(isinstance(term, Radial) for term in terms)
         """Whether it is one function of r for all waves."""
-        return False
+        # Coulomb has no range, so it shapes the mesh only where it acts alone.
+        self.hints = hints = MeshHints.of_sum([term.hints for term in self._short or terms])
+        self.momentum, self.stretch, self.knee = hints.momentum, hints.stretch, hints.knee
+        self.hard_core, self.core_radius = hints.hard_core, hints.core_radius
+
+    @property
+    def without_coulomb(self) -> "Interaction | None":
+        return Interaction(self._short) if self._short else None
+
+    @property
+    def local(self) -> LocalTerm | None:
+        """The force without Coulomb, if that is one function of r for all waves."""
+        match self._short:
+            case [LocalTerm() as term]:
+                return term
+        return None
+
+    @property
+    def separable(self) -> SeparableTerm | None:
+        """The whole force, if it is one separable term."""
+        match self.terms:
+            case [SeparableTerm() as term]:
+                return term
+        return None
+
+    @property
+    def yukawa_terms(self) -> Array:
+        """The rows (V, μ) if the whole force is Σ V exp(-μr)/r; else no rows."""
+        return self.local.yukawa_terms if self.local and not self.is_charged else np.empty((0, 2))
 
     def __call__(self, r: Array) -> Array:
         """V(r), if it is radial."""
-        raise NotImplementedError
+        assert self.is_radial
+        return np.sum([term(r) for term in self.terms if isinstance(term, Radial)], axis=0)
 
-    def radial_parts(self) -> list[Panels]:
-        """r·V of its lowest waves, if it is local: their jumps and kinks slow a mesh down."""
-        return []
+    def block_of(self, wave: Wave) -> Block | None:
+        """The widest of the terms' blocks; one that has s and j beats one that has only l."""
+        found = [block for term in self.terms if (block := term.block_of(wave))]
+        return max(found, key=lambda block: (len(block.ls), block.s), default=None)
+
+    def blocks(self, grid: Any, blocks: Sequence[Block]) -> list[Array]:
+        total: dict[Block, Array] = {}
+        for term in self.terms:
+            if own := term.own_blocks(blocks):
+                for block, V in dict(zip(own, term.blocks(grid, own), strict=True)).items():
+                    total[block] = total[block] + V if block in total else V
+        return [total[block] for block in blocks]
+
+    def own_blocks(self, blocks: Sequence[Block]) -> list[Block]:
+        return [block for block in blocks if any(term.own_blocks([block]) for term in self.terms)]
+
+    def acts_in(self, blocks: Sequence[Block]) -> bool:
+        return any(term.acts_in(term.own_blocks(blocks)) for term in self.terms)
 
     def couples(self, waves: Sequence[Wave]) -> bool:
         """Whether it has a tensor part."""
         return any(len(block.ls) > 1 for block in map(self.block_of, waves) if block)
 
     def depends_on_j(self, waves: Sequence[Wave]) -> bool:
-        return False
+        return self.couples(waves) or any(term.depends_on_j(waves) for term in self.terms)
 
-    def acts_in(self, blocks: Sequence[Block]) -> bool:
-        """False if it turns out to vanish in all of these."""
-        return bool(blocks)
+    def radial_parts(self) -> list[Panels]:
+        return [rV for term in self.terms for rV in term.radial_parts()]
 
-    def faded(self, distance: float, level: int = 0) -> "Interaction":
-        """The part that a state so far below the threshold feels; it sets the mesh's scales."""
-        return self
+    def faded(self, binding: float, stage: int = 0) -> "Interaction":
+        return Interaction([term.faded(binding, stage) for term in self.terms])
+
+    def at_stage(self, stage: int, binding: float) -> "Interaction":
+        return Interaction([term.at_stage(stage, binding) for term in self.terms])
 
     def outlasts(self, binding: float) -> bool:
-        """Whether it has a tail, other than Coulomb's, that reaches beyond such a state."""
-        return self.faded(binding) is not self
-
-    def at_stage(self, level: int, distance: float) -> "Interaction":
-        """With the cuts that a mesh needs. They recede with the level: the estimate sees them."""
-        return self
+        """Whether a tail, other than Coulomb's, reaches beyond a state of this binding energy."""
+        return any(term.faded(binding) is not term for term in self._short)
 
     def aligned(self, grid: Grid) -> Grid:
         """The grid, adjusted so that a jump in momentum space lies midway between two points."""
-        return grid
+        return aligned(grid, self.hints.breaks[0]) if self.hints.breaks else grid
 
-    def rule(self, grid: Grid) -> Any:
-        """For two-body integrals over the grid's range."""
-        return self.aligned(grid)
+    def rule(self, grid: Grid) -> Grid | BrokenRule:
+        """A quadrature for two-body integrals. A local term can be transformed only to a grid."""
+        in_momenta = all(isinstance(term, MomentumTerm) for term in self.terms)
+        return self.hints.rule(grid) if in_momenta else self.aligned(grid)
+
+    @property
+    def kind(self) -> str:
+        """As "local", "local + separable", "charged local" or "charged none"."""
+        short = " + ".join(term.kind for term in self._short) or "none"
+        return f"charged {short}" if self.is_charged else short
+
+    def arrays(self, grid: Grid, blocks: Sequence[Block]) -> dict[str, Array]:
+        """Plain data from which `kinds.restored` rebuilds it."""
+        return {
+            array_prefix(n, term.kind) + name: values
+            for n, term in enumerate([*self._short, *self._coulomb])
+            for name, values in term.arrays(grid, term.own_blocks(blocks)).items()
+        }
 
 
-class Central(Interaction):
-    """It depends on l alone."""
-
-    @abstractmethod
-    def matrices(self, grid: Any, waves: Array) -> Array:
-        """As `blocks`, with the axes [l, p, p'], for ascending l."""
-
-    def block_of(self, wave: Wave) -> Block:
-        return central(wave)
-
-    def blocks(self, grid: Any, blocks: Sequence[Block]) -> list[Array]:
-        return list(self.matrices(grid, waves_of(blocks)))
-
-
-def waves_of(blocks: Sequence[Block]) -> Array:
-    return np.unique([l for block in blocks for l in block.ls])
+def array_prefix(place: int, kind: str) -> str:
+    """What keeps the names of the terms' arrays apart. The first term of short range has none."""
+    if kind == CoulombTerm.kind:
+        return "coulomb_"
+    return f"term{place}_" if place else ""

@@ -1,44 +1,74 @@
 """From a potential as the user gives it, or as a file holds it, to an interaction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
+from tbsolve.errors import InputError, NoBoundState
 from tbsolve.numerics.arrays import Array
 from tbsolve.potentials import kinds
 from tbsolve.system.channels import Wave, central
-from tbsolve.twobody.charged import Charged
+from tbsolve.twobody.coulomb import CoulombTerm
 from tbsolve.twobody.coupled_local import CoupledLocal
 from tbsolve.twobody.coupled_nonlocal import CoupledNonlocal
-from tbsolve.twobody.interaction import Interaction, waves_of
-from tbsolve.twobody.local import LocalInteraction
-from tbsolve.twobody.separable import NonlocalInteraction, SeparableInteraction
+from tbsolve.twobody.interaction import Interaction, array_prefix
+from tbsolve.twobody.local_term import LocalTerm
+from tbsolve.twobody.separable import NonlocalTerm, SeparableTerm
+from tbsolve.twobody.term import Term, waves_of
 
-_KINDS: tuple[type[Interaction], ...] = (
-    LocalInteraction,
-    SeparableInteraction,
-    NonlocalInteraction,
-    CoupledLocal,
-    CoupledNonlocal,
-)
+_RESTORED: dict[str, Callable[[dict[str, Array]], Term]] = {
+    term.kind: term.restored
+    for term in (LocalTerm, CoulombTerm, SeparableTerm, NonlocalTerm, CoupledLocal, CoupledNonlocal)
+}
 
 
 def interaction_of(
     potential: kinds.Potential, coupling: float, waves: Sequence[Wave], may_repel: bool
 ) -> Interaction:
     """Raises NoBoundState if it vanishes, or if it attracts nowhere and nothing else can bind."""
-    if isinstance(potential, kinds.LocalPotential):
-        return LocalInteraction.of(potential, coupling, may_repel)
-    if isinstance(potential, kinds.ChannelPotential):
-        return CoupledLocal.of(potential, coupling, waves)
-    if isinstance(potential, kinds.NonlocalChannelPotential):
-        return CoupledNonlocal.of(potential, coupling, waves)
+    parts = potential.parts if isinstance(potential, kinds.PotentialSum) else (potential,)
+    terms = []
+    for part in parts:
+        with suppress(NoBoundState):  # a term that vanishes
+            terms.append(_term(part, coupling, waves, may_repel or len(parts) > 1))
+    if not terms:
+        raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
+    total = Interaction(terms)
+    # A core is held flat for the dimer, which is wrong if another term reaches into it.
+    if len(terms) > 1 and total.core_radius:
+        raise InputError("a potential with an opaque core can be added only to functions of r")
+    # Such a sum has no quadrature that ends at the breaks.
+    if total.hints.breaks and total.radial_parts():
+        raise InputError(
+            "a potential with a jump, a kink or a steep edge in p cannot be added to a local one"
+        )
+    return total
+
+
+def _term(
+    part: kinds.SinglePotential, coupling: float, waves: Sequence[Wave], may_repel: bool
+) -> Term:
     ls = waves_of([central(wave) for wave in waves])
-    if isinstance(potential, kinds.SeparablePotential):
-        return SeparableInteraction.of(potential, coupling, ls)
-    return NonlocalInteraction.of(potential, coupling, ls)
+    match part:
+        case kinds.LocalPotential():
+            return LocalTerm.of(part, coupling, may_repel)
+        case kinds.SeparablePotential():
+            return SeparableTerm.of(part, coupling, ls)
+        case kinds.NonlocalPotential():
+            return NonlocalTerm.of(part, coupling, ls)
+        case kinds.ChannelPotential():
+            return CoupledLocal.of(part, coupling, waves)
+        case kinds.NonlocalChannelPotential():
+            return CoupledNonlocal.of(part, coupling, waves)
 
 
 def restored(kind: str, arrays: dict[str, Array]) -> Interaction:
+    """From an interaction's `kind` and `arrays`."""
+    names = [name for name in kind.removeprefix("charged ").split(" + ") if name != "none"]
     if kind.startswith("charged "):
-        short = kind.removeprefix("charged ")
-        return Charged.restored(arrays, None if short == "none" else restored(short, arrays))
-    return {known.kind: known for known in _KINDS}[kind].restored(arrays)
+        names.append(CoulombTerm.kind)
+    terms = []
+    for place, name in enumerate(names):
+        prefix = array_prefix(place, name)
+        own = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+        terms.append(_RESTORED[name](own))
+    return Interaction(terms)

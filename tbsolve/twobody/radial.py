@@ -15,11 +15,11 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.panels import FIT, NODES, ORDER, Panels, fit_panels
 from tbsolve.numerics.quadrature import subdivided
 
-# Below π, so that a panel holds at most one node of u.
+# Derived: below π, so that a panel holds at most one node of u.
 _RADIANS_PER_PANEL = 3.0
-# A bound state is followed until its density has fallen by exp(-2·_DECAY).
+# A bound state is followed until its density has fallen by exp(-2·_DECAY); derived: below rounding.
 _DECAY = 20.0
-# What rounding, the fit of V and its flat core leave in the phase of u.
+# What rounding, the fit of V and its flat core leave in the phase of u; arbitrary.
 _PHASE_ERROR = 3e-11
 
 

@@ -14,7 +14,7 @@ from tbsolve.numerics.bessel import WINDOW
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import Panels
 
-# Over this phase ∫p(r) dr, a polynomial of this degree follows what the mesh follows.
+# Over this phase ∫p(r) dr, a polynomial of this degree resolves what the mesh does; arbitrary.
 _PHASE, _DEGREE = 24.0, 16
 _X = (np.arange(128) + 0.5) / 128
 _SMOOTH = np.linalg.qr(legendre.legvander(2 * _X - 1, _DEGREE))[0]

@@ -9,59 +9,42 @@ import numpy as np
 
 from tbsolve.errors import InputError, NoBoundState
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.breaks import BrokenRule, aligned, find_breaks
+from tbsolve.numerics.breaks import BrokenRule, find_breaks
 from tbsolve.numerics.grid import Grid
 from tbsolve.potentials.kinds import NonlocalPotential, SeparablePotential, call
 from tbsolve.system.channels import Block
-from tbsolve.twobody.interaction import Central, Interaction, waves_of
+from tbsolve.twobody.term import Central, MeshHints, Term, waves_of
 
+FormFactors = Callable[[int, Array], Array]
+Strength = Callable[[int], Array]
 Diagonal = Callable[[int, Array, bool], Array]
 """V_l(p, p), or its size; with True it raises at a value that is not finite."""
 
 
-class MomentumInteraction(Interaction):
-    """A potential that is given as a function of momenta."""
+class MomentumTerm(Term):
+    """A term that is given as a function of momenta."""
 
     def rule(self, grid: Grid) -> Grid | BrokenRule:
-        return BrokenRule(grid, self.breaks) if self.breaks else grid
+        return self.hints.rule(grid)
 
     def acts_in(self, blocks: Sequence[Block]) -> bool:
         probe = Grid(20, self.momentum / 10, 10 * self.momentum)
         return bool(blocks) and any(V.any() for V in self.blocks(probe, blocks))
 
-    def aligned(self, grid: Grid) -> Grid:
-        return aligned(grid, self.breaks[0]) if self.breaks else grid
 
-    def survey(self, diagonal: Diagonal, waves: Array) -> None:
-        """Finds its scale and its breaks in the lowest waves; high ones are narrow if smooth."""
-        self.momentum = _momentum_scale(diagonal, waves[:3])
-        found = find_breaks(
-            lambda p: p * np.sum([diagonal(int(l), p, True) for l in waves[:3]], 0), self.momentum
-        )
-        self.breaks = tuple(found.tolist())
-
-
-class SeparableInteraction(MomentumInteraction, Central):
+class SeparableTerm(MomentumTerm, Central):
     """V_l(p, p') = Σ g_lm(p) Λ_l,mn g_ln(p')"""
 
     kind = "separable"
 
     def __init__(
-        self,
-        form_factors: Callable[[int, Array], Array],
-        strength: Callable[[int], Array],
-        rank: int,
+        self, form_factors: FormFactors, strength: Strength, rank: int, hints: MeshHints
     ) -> None:
-        self._form_factors, self._strength, self.rank = form_factors, cache(strength), rank
-
-    @property
-    def separable(self) -> "SeparableInteraction":
-        return self
+        self._form_factors, self._strength = form_factors, strength
+        self.rank, self.hints = rank, hints
 
     @classmethod
-    def of(
-        cls, potential: SeparablePotential, coupling: float, waves: Array
-    ) -> "SeparableInteraction":
+    def of(cls, potential: SeparablePotential, coupling: float, waves: Array) -> "SeparableTerm":
         given = potential.form_factor
         functions = list(given) if isinstance(given, Sequence) else [given]
 
@@ -69,17 +52,16 @@ class SeparableInteraction(MomentumInteraction, Central):
             return np.array([call(g, l, p, finite=finite) for g in functions])
 
         def diagonal(l: int, p: Array, finite: bool) -> Array:
-            sizes = np.abs(interaction.strengths(np.array([l]))[0]).max(axis=0)
-            return sizes @ form_factors(l, p, finite) ** 2
+            return np.abs(strength(l)).max(axis=0) @ form_factors(l, p, finite) ** 2
 
-        rank = len(functions)
-        interaction = cls(form_factors, lambda l: coupling * _matrix(potential, l, rank), rank)
-        strengths = interaction.strengths(waves)
+        strength = cache(lambda l: coupling * _matrix(potential, l, len(functions)))
+        strengths = np.array([strength(int(l)) for l in waves])
         if not strengths.any():
             raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
-        interaction.attracts = bool(np.linalg.eigvalsh(strengths).min() < 0)
-        interaction.survey(diagonal, waves[strengths.any(axis=(1, 2))])
-        return interaction
+        hints = hints_from(diagonal, waves[strengths.any(axis=(1, 2))])
+        term = cls(form_factors, strength, len(functions), hints)
+        term.attracts = bool(np.linalg.eigvalsh(strengths).min() < 0)
+        return term
 
     def strengths(self, waves: Array) -> Array:
         """Λ as [l, m, n]."""
@@ -107,17 +89,19 @@ class SeparableInteraction(MomentumInteraction, Central):
         }
 
     @classmethod
-    def restored(cls, data: dict[str, Array]) -> "SeparableInteraction":
+    def restored(cls, data: dict[str, Array]) -> "SeparableTerm":
         grid, count = Grid.restored(data["grid"]), len(data["strengths"])
         g = data["form_factors"].reshape(count, -1, grid.size)
         place, rank = _places(data, count), g.shape[1]
-        interaction = cls(
+        return cls(
             lambda l, p: grid.evaluate(g[place[l]], p, bool(l % 2)),
             lambda l: data["strengths"][place[l]].reshape(rank, rank),
             rank,
+            MeshHints(float(data["momentum"])),
         )
-        interaction.momentum = float(data["momentum"])
-        return interaction
+
+
+SeparableInteraction = SeparableTerm
 
 
 def _matrix(potential: SeparablePotential, l: int, rank: int) -> Array:
@@ -132,18 +116,16 @@ def _matrix(potential: SeparablePotential, l: int, rank: int) -> Array:
     return strength if strength.ndim == 2 else strength * np.eye(rank)
 
 
-class NonlocalInteraction(MomentumInteraction, Central):
+class NonlocalTerm(MomentumTerm, Central):
     """V_l(p, p') sampled on the mesh."""
 
     kind = "nonlocal"
 
-    def __init__(self, on_mesh: Callable[[int, Array], Array]) -> None:
-        self._on_mesh = on_mesh
+    def __init__(self, on_mesh: Callable[[int, Array], Array], hints: MeshHints) -> None:
+        self._on_mesh, self.hints = on_mesh, hints
 
     @classmethod
-    def of(
-        cls, potential: NonlocalPotential, coupling: float, waves: Array
-    ) -> "NonlocalInteraction":
+    def of(cls, potential: NonlocalPotential, coupling: float, waves: Array) -> "NonlocalTerm":
         def on_mesh(l: int, p: Array) -> Array:
             V = coupling * call(potential.function, l, *np.meshgrid(p, p, indexing="ij"))
             if np.abs(V - V.T).max() > 1e-8 * np.abs(V).max():
@@ -152,11 +134,10 @@ class NonlocalInteraction(MomentumInteraction, Central):
                 )
             return V
 
-        interaction = cls(on_mesh)
-        interaction.survey(
-            lambda l, p, finite: call(potential.function, l, p, p, finite=finite), waves
-        )
-        return interaction
+        def diagonal(l: int, p: Array, finite: bool) -> Array:
+            return call(potential.function, l, p, p, finite=finite)
+
+        return cls(on_mesh, hints_from(diagonal, waves))
 
     def matrices(self, grid: Grid | BrokenRule, waves: Array) -> Array:
         V = np.array([self._on_mesh(int(l), grid.points) for l in waves])
@@ -172,16 +153,14 @@ class NonlocalInteraction(MomentumInteraction, Central):
         }
 
     @classmethod
-    def restored(cls, data: dict[str, Array]) -> "NonlocalInteraction":
+    def restored(cls, data: dict[str, Array]) -> "NonlocalTerm":
         grid, place = Grid.restored(data["grid"]), _places(data, len(data["values"]))
 
         def on_mesh(l: int, p: Array) -> Array:
             to_p = grid.interpolation(p, bool(l % 2))
             return to_p @ data["values"][place[l]] @ to_p.T
 
-        interaction = cls(on_mesh)
-        interaction.momentum = float(data["momentum"])
-        return interaction
+        return cls(on_mesh, MeshHints(float(data["momentum"])))
 
 
 def _places(data: dict[str, Array], count: int) -> dict[int, int]:
@@ -192,6 +171,15 @@ def _places(data: dict[str, Array], count: int) -> dict[int, int]:
 def storage_grid(grid: Grid, step: float) -> Grid:
     """Finer and wider than the solver's, so that its edge lies beyond all later needs."""
     return replace(grid, top=3 * grid.top).with_step(step)
+
+
+def hints_from(diagonal: Diagonal, waves: Array) -> MeshHints:
+    """From the three lowest waves: higher ones are narrow in p even if they are smooth."""
+    momentum = _momentum_scale(diagonal, waves[:3])
+    breaks = find_breaks(
+        lambda p: p * np.sum([diagonal(int(l), p, True) for l in waves[:3]], 0), momentum
+    )
+    return MeshHints(momentum, breaks=tuple(breaks.tolist()))
 
 
 def _momentum_scale(diagonal: Diagonal, waves: Array) -> float:

@@ -1,23 +1,31 @@
-"""Where a local potential lives. No unit of length is assumed, so forty decades are searched."""
+"""Finds a local potential's range, core and end, and refuses one that cannot be solved.
+
+No unit of length is assumed, so V is sampled over forty decades of r. Its `strength` is r²V,
+which has no dimension.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from tbsolve.errors import InputError, NoBoundState
 from tbsolve.numerics.arrays import Array
 
-# Behind a barrier of this WKB exponent a pair's density is e⁻²⁴: that is the core.
+# The WKB exponent at the core's edge, where a pair's density is down by e⁻²⁴; arbitrary.
 _OPAQUE = 12.0
-# A well whose r²|V| reaches this may bind three bosons by itself.
+# A well of this strength may bind three bosons by itself; arbitrary.
 _BINDING = 0.3
-# No mesh could hold a well whose r²|V| exceeds this; behind a core it is a formula's artefact.
+# No mesh could hold a stronger well; behind a core it is a formula's artefact. Arbitrary.
 _BOTTOMLESS = 1e4
-# So far above the core's edge, no refinement tells V from infinity.
+# So many times V at the core's edge is as good as infinite; arbitrary, far above any ceiling.
 _INFINITE = 1e10
-_PER_DECADE = 200
+_PER_DECADE = 200  # arbitrary
+_R = np.logspace(-20, 20, 40 * _PER_DECADE + 1)
 _TOO_FAR = "the potential must fall off to 0 at large r, faster than 1/r³"
+
+Function = Callable[[Array, bool], Array]
+"""V(r, True) raises at a value that is not finite; calls that drop the result are for that."""
 
 
 class LongRange(InputError):
@@ -39,58 +47,74 @@ class Extent(NamedTuple):
     """Whether V is negative anywhere."""
 
 
-def survey(V: Callable[[Array, bool], Array], may_repel: bool) -> Extent:
-    """V(r, True) raises at the first value that is not finite, which then explains a refusal."""
-    r = np.logspace(-20, 20, 40 * _PER_DECADE + 1)
+def survey(V: Function, may_repel: bool) -> Extent:
     with np.errstate(all="ignore"):
-        values = V(r, False)
-        strength = r**2 * values
-        noisy = _noisy_points(strength, r**2 * V(r * (1 + 1e-9), False))
-    values[:noisy] = strength[:noisy] = np.nan
-    turnover = _turnover(r, values, strength)
-    if turnover:
+        values = V(_R, False)
+        noisy = _noisy_points(_R**2 * values, _R**2 * V(_R * (1 + 1e-9), False))
+        values[:noisy] = np.nan
+        turnover = _turnover(_R, values, _R**2 * values)
         values[:turnover] = values[turnover]
-        strength[:turnover] = r[:turnover] ** 2 * values[turnover]
-    finite = np.isfinite(strength)
-    known = np.flatnonzero(finite)
-    attraction = np.where(finite, -strength, 0)
-    peak = int(attraction.argmax())
-    repels = attraction[peak] <= 0
-    if repels and may_repel:
-        # The range of a wall is where its r²V falls below 1.
+        strength = _R**2 * values
+    attraction = np.where(np.isfinite(strength), -strength, 0)
+    attracts, peak = bool(attraction.max() > 0), int(attraction.argmax())
+    if may_repel and not attracts:
+        # A wall stands in for the well, with its range where r²V falls below 1.
         attraction = np.minimum(-attraction, 1)
-        peak = len(r) - 1 - int(attraction[::-1].argmax())
+        peak = len(_R) - 1 - int(attraction[::-1].argmax())
     if attraction[peak] <= 0:
-        if np.isnan(values[noisy:][np.abs(np.log10(r[noisy:])) < 6]).any() or -np.inf in values:
-            V(r[np.argsort(np.abs(np.log(r)))], True)
-        if len(known) and strength[known[-1]] > 1:
-            raise LongRange(_TOO_FAR)
-        raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
-    if attraction[known[-1]] > 1e-6 * attraction[peak] or strength[known[-1]] > attraction[peak]:
-        V(r[peak : known[-1] + 2 if r[known[-1]] < 1e3 * r[peak] else peak + 1], True)
+        _refuse_without_well(V, values[noisy:], _R[noisy:], strength)
+    _check_tail(V, strength, attraction, peak)
+    if attracts and not noisy:
+        _check_origin(V, strength, peak)
+    end = _end(strength, attraction[peak], float(_R[peak]))
+
+    well = _innermost_well(attraction, peak) if attracts else peak
+    core, summit = _core(_R[well::-1], values[well::-1])
+    if noisy and not core:
+        raise InputError(
+            f"below r = {_R[noisy]:.2g} the potential is lost in rounding errors; write it "
+            "without cancellation, as with numpy.expm1 or scipy.special.gammainc"
+        )
+    V(_R[(max(core, 1e-6 * _R[well]) <= _R) & (end >= _R)], True)
+    if turnover:
+        core, summit = max(core, _R[turnover]), max(summit, _R[turnover])
+    return Extent(float(_R[well]), core, summit, end, bool(turnover), attracts)
+
+
+def _refuse_without_well(V: Function, values: Array, r: Array, strength: Array) -> NoReturn:
+    if np.isnan(values[np.abs(np.log10(r)) < 6]).any() or -np.inf in values:
+        V(_R[np.argsort(np.abs(np.log(_R)))], True)  # names the bad value nearest to r = 1
+    known = strength[np.isfinite(strength)]
+    if len(known) and known[-1] > 1:
         raise LongRange(_TOO_FAR)
-    if not (noisy or repels) and attraction[known[0]] > 1e-3 * attraction[peak]:
-        V(r[max(known[0] - 1, 0) if r[known[0]] > 1e-3 * r[peak] else peak : peak + 1], True)
+    raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
+
+
+def _check_tail(V: Function, strength: Array, attraction: Array, peak: int) -> None:
+    last = np.flatnonzero(np.isfinite(strength))[-1]
+    if attraction[last] > 1e-6 * attraction[peak] or strength[last] > attraction[peak]:
+        if _R[last] < 1e3 * _R[peak]:  # the fault is rather a NaN near the well
+            V(_R[peak : last + 2], True)
+        raise LongRange(_TOO_FAR)
+
+
+def _check_origin(V: Function, strength: Array, peak: int) -> None:
+    first = np.flatnonzero(np.isfinite(strength))[0]
+    if strength[first] < 1e-3 * strength[peak]:
+        if _R[first] > 1e-3 * _R[peak]:  # the fault is rather a NaN near the well
+            V(_R[max(first - 1, 0) : peak + 1], True)
         raise InputError(
             "the potential attracts too strongly at r = 0: r²V must vanish there, or turn over "
             "only behind an opaque wall; damp the attraction, or hold V constant at small r"
         )
-    alive = finite & (np.abs(strength) * r > 1e-14 * attraction[peak] * r[peak])
-    end = min(float(r[alive][-1]) * 1.02, 1e7 * float(r[peak]))
-    if np.abs(strength[finite & (r > 1e6 * r[peak])]).max(initial=0) > 2e-7 * attraction[peak]:
-        raise LongRange(_TOO_FAR)
 
-    well = peak if repels else _innermost_well(attraction, peak)
-    core, summit = _core(r[well::-1], values[well::-1])
-    if noisy and not core:
-        raise InputError(
-            f"below r = {r[noisy]:.2g} the potential is lost in rounding errors; write it "
-            "without cancellation, as with numpy.expm1 or scipy.special.gammainc"
-        )
-    V(r[(r >= max(core, 1e-6 * r[well])) & (r <= end)], True)
-    if turnover:
-        core, summit = max(core, r[turnover]), max(summit, r[turnover])
-    return Extent(float(r[well]), core, summit, end, bool(turnover), not repels)
+
+def _end(strength: Array, depth: float, reach: float) -> float:
+    """Where r³|V| is down to rounding, beside a well of the strength `depth` at r = `reach`."""
+    size = np.where(np.isfinite(strength), np.abs(strength), 0)
+    if size[1e6 * reach < _R].max(initial=0) > 2e-7 * depth:  # 1/r³ would leave 1e-6
+        raise LongRange(_TOO_FAR)
+    return min(float(_R[size * _R > 1e-14 * depth * reach][-1]) * 1.02, 1e7 * reach)
 
 
 def _noisy_points(strength: Array, nudged: Array) -> int:

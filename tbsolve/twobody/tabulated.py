@@ -12,20 +12,22 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.potentials.matrix_file import MatrixFile
 from tbsolve.twobody.coupled import Element
 from tbsolve.twobody.coupled_nonlocal import CoupledNonlocal
+from tbsolve.twobody.interaction import Interaction
+from tbsolve.twobody.term import MeshHints
 
-# A force that has not ended with the file is rounded off over this share of the last momentum.
+# A force that outlasts the file is rounded off over this fraction of the last momentum; arbitrary.
 _EDGE = 0.04
-# The square of the rounding factor has the area of a sharp cut if it is centred so far beyond.
+# In such widths; derived, as 1/√(2π): the squared rounding factor then has a sharp cut's area.
 _EDGE_SHIFT = 0.4
-# Below this share of its largest value a force has ended. Up to there the mesh is nearly uniform.
+# The mesh is nearly uniform until the force is below this fraction of its maximum; both arbitrary.
 _ENDED, _STRETCH = 1e-3, 4.0
-# The inverse range in 1/fm, which is much the same for all nuclear forces.
+# The inverse range in 1/fm, which is much the same for all nuclear forces; arbitrary.
 _MOMENTUM = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One way to continue a file's values."""
+    """One way to interpolate and extrapolate a file's values."""
 
     file: MatrixFile
     pair: str
@@ -36,7 +38,7 @@ class Reading:
     degree: int = 7
     stride: int = 1
     used: float = 1.0
-    """The share of the file's range of momenta."""
+    """The fraction of the file's range of momenta."""
 
     def __call__(self, element: Element, p: Array) -> Array:
         l, l2, s, j = map(int, element)
@@ -44,17 +46,16 @@ class Reading:
         to_p = _weights(self, l % 2, (self.fermi * p).tobytes())
         return self.factor * to_p @ V[::-1, ::-1] @ to_p.T
 
-    def interaction(self) -> CoupledNonlocal:
-        interaction, file = CoupledNonlocal(self), self.file
-        s_wave = np.abs(file.element(self.pair, 0, 0, 0, 0)[0])
-        interaction.momentum, interaction.stretch = _MOMENTUM / self.fermi, _STRETCH
-        interaction.knee = file.momenta[s_wave >= _ENDED * s_wave.max()][-1] / self.fermi
-        return interaction
+    def interaction(self) -> Interaction:
+        s_wave = np.abs(self.file.element(self.pair, 0, 0, 0, 0)[0])
+        knee = self.file.momenta[s_wave >= _ENDED * s_wave.max()][-1] / self.fermi
+        hints = MeshHints(_MOMENTUM / self.fermi, _STRETCH, knee)
+        return Interaction([CoupledNonlocal(self, hints)])
 
-    def doubts(self) -> Iterator[list[tuple[float, CoupledNonlocal]]]:
+    def doubts(self) -> Iterator[list[tuple[float, Interaction]]]:
         """For the spacing and for the end: other readings, each with the weight of its effect."""
-        rivals = ((3, replace(self, degree=5)), (1 / 10, replace(self, stride=2)))
-        yield [(weight, rival.interaction()) for weight, rival in rivals]
+        others = ((3, replace(self, degree=5)), (1 / 10, replace(self, stride=2)))
+        yield [(weight, other.interaction()) for weight, other in others]
         # What lies above the end is taken to matter less than the last part below it.
         yield [(1.5, replace(self, used=0.7).interaction())]
 

@@ -11,10 +11,11 @@ from tbsolve.numerics.panels import ORDER
 from tbsolve.numerics.quadrature import gauss_panels, subdivided
 from tbsolve.runtime.parallel import on_lent_threads
 
+# The phase of j_l j_l' that one Gauss panel integrates; arbitrary.
 _RADIANS_PER_PANEL = 20.0
-# Radii that are worked on at once, so that their Bessel functions stay in the cache.
+# Radii that are worked on at once, so that their Bessel functions stay in the cache; arbitrary.
 _BATCH = 256
-# Each has a copy of the matrices.
+# Each thread has a copy of the matrices; arbitrary.
 _MOST_THREADS = 4
 
 

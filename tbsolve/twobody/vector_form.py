@@ -35,7 +35,7 @@ def _graded(smallest: float, end: float) -> Array:
 
 
 def yukawa_blocks(terms: Array, grid: Grid, waves: Array, team: Team) -> Array:
-    """As `Interaction.matrices`; V is integrated against the stencils in p'."""
+    """As `Central.matrices`; V is integrated against the stencils in p'."""
     width = terms[:, 1].min() / grid.top
     forward = min(0.8, 4 / (waves[-1] // 2 + 1))
     beyond = np.linspace(forward, np.pi, 2 + int(np.pi / forward / 1.5))

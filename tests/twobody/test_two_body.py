@@ -46,8 +46,8 @@ def test_square_well_in_closed_form():
     well = interaction(lambda r: np.where(r < 1, -(k**2), 0.0), hbar2m=1)
     dimer = boson_dimer(well, 0)
     # A jump costs digits, and the user is told so.
-    assert well.jump() == pytest.approx(1)
-    assert interaction("lm2m2").jump() is None
+    assert well.local.jump() == pytest.approx(1)
+    assert interaction("lm2m2").local.jump() is None
     a = 1 - np.tan(k) / k
     kappa = brentq(lambda y: np.sqrt(k**2 - y**2) / np.tan(np.sqrt(k**2 - y**2)) + y, 0.1, 1.5)
     assert dimer.scattering_length == pytest.approx(a, rel=1e-4)
@@ -61,7 +61,7 @@ def test_yukawa_matrices_against_the_Q_l_formula(route):
     grid, yukawa = Grid(160, 0.5, 200.0), interaction("mt-iv")
     ((V, mu),) = yukawa.yukawa_terms
     if route == "radial":
-        matrices = yukawa.matrices(grid, np.array([0, 2, 4]))
+        matrices = yukawa.local.matrices(grid, np.array([0, 2, 4]))
     else:
         matrices = yukawa_blocks(yukawa.yukawa_terms, grid, np.array([0, 2, 4]), Team(threads=1))
     for n, i, j in [(0, 3, 3), (0, 10, 50), (1, 30, 31), (1, 20, 45), (2, 35, 35)]:
@@ -79,7 +79,7 @@ def test_G0_t_against_the_lippmann_schwinger_equation(potential):
     z = (-0.7 - 0.75 * on.q.points**2)[:, None, None]
     y = np.random.default_rng(0).standard_normal((5, on.channels, on.p.size))
     ours = pair.g0(pair.t(y))
-    for n, V in enumerate(interaction(potential).matrices(on.p, np.array([0, 2, 4]))):
+    for n, V in enumerate(interaction(potential).terms[0].matrices(on.p, np.array([0, 2, 4]))):
         for row in range(5):
             G0 = 1 / (z[row, 0, 0] - on.p.points**2)
             t = np.linalg.solve(np.eye(on.p.size) - V * G0, V)

@@ -14,16 +14,17 @@ from tbsolve.problem.forces import Force
 from tbsolve.problem.problem import Problem
 from tbsolve.solver.truncation import higher
 from tbsolve.system.channels import Cut, blocks
+from tbsolve.twobody.interaction import Interaction
 
 Identity = dict[str, Any]
 
 # Options that change the equation or its meshes. Accuracy, solvers and output may differ.
 _DEFINING = ("kernel", "state", "np", "nq", "nx", "pmax", "qmax")
-# Another processor may round differently.
+# Another processor may round differently; arbitrary.
 _ROUNDING = 1e-11
 # It stands for all waves: -tb_lmax goes no higher.
 _ALL_WAVES = Cut(128)
-# In ranges of a force.
+# In ranges of a force; arbitrary.
 _RADII = np.geomspace(1e-3, 1e4, 71)
 # The sides of the triangles on which W is probed: nearly equilateral, flat, and long in each way.
 _SHAPES = np.array([[1, 1.1, 1.3], [1, 1.2, 2.1], [1, 3, 3.4], [3.4, 1, 3], [3, 3.4, 1]])
@@ -65,7 +66,7 @@ def _probe(problem: Problem, force: Force) -> list[float]:
     if V.is_radial:
         r = _RADII / k
         values = _compressed(r**2 * force.in_system_unit(r))
-        short = force.short
+        short = V.without_coulomb
         # The moments see what lies between those radii, and one wave stands for all.
         return values + (_compressed(_moments(force, Cut(1), short)) if short else [])
     try:  # with the waves that lmax_error looks at
@@ -76,7 +77,7 @@ def _probe(problem: Problem, force: Force) -> list[float]:
         return _moments(force, problem.known_cut, V)
 
 
-def _moments(force: Force, cut: Cut, V: Any) -> list[float]:
+def _moments(force: Force, cut: Cut, V: Interaction) -> list[float]:
     k, own = V.momentum, sorted(set(blocks(force.pair, cut, V.block_of).values()))
     moments = [float(len(own))]
     for matrix in V.blocks(Grid(12, k / 2, 10 * k), own) if own else ():
