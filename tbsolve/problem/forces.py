@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -181,16 +182,13 @@ def _potential(
         return settings.potential
     if settings.potential in PRESETS:
         return PRESETS[settings.potential].in_units(units).make(hbar2m)
-    first, *rest = (settings.value(option) for option in FAMILIES[settings.potential])
-    match settings.potential:
-        case "yamaguchi":
-            return families.yamaguchi(first, rest[0], hbar2m)
-        case "yukawa":
-            return families.yukawa(first, rest[0])
-        case "gaussian":
-            return families.gaussian(first, rest[0])
-        case "morse":
-            return families.morse(first, *rest)
-        case "lennard-jones":
-            return families.lennard_jones(first, rest[0])
-    return from_script(first)
+    values = [settings.value(option) for option in FAMILIES[settings.potential]]
+    makers: dict[str, Callable[..., Potential]] = {
+        "yamaguchi": partial(families.yamaguchi, hbar2m=hbar2m),
+        "yukawa": families.yukawa,
+        "gaussian": families.gaussian,
+        "morse": families.morse,
+        "lennard-jones": families.lennard_jones,
+        "python": from_script,
+    }
+    return makers[settings.potential](*values)

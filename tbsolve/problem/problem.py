@@ -134,8 +134,8 @@ def make_problem(settings: Settings, binding: bool = True) -> Problem:
         settings, cut = _defaults_for(forces, settings, cut)
         if W and W.binds_alone and binding:
             settings = replace(settings, kernel="v")
-    passes = bool(W and W.attracts) or not binding
-    if not (passes or any(force.interaction.attracts for force in forces)):
+    pairs_need_not_bind = bool(W and W.attracts) or not binding
+    if not (pairs_need_not_bind or any(force.interaction.attracts for force in forces)):
         raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
     separable = all(force.interaction.separable for force in forces)
     default = ("3d" if system.is_bosons else "2d") if cut is None else "1d" if separable else "2d"
@@ -165,7 +165,7 @@ def make_problem(settings: Settings, binding: bool = True) -> Problem:
         raise InputError("-tb_transform direct is for three identical bosons at 0+; use bessel")
     if problem.hard_core and settings.kernel == "v":
         raise InputError("the V-driven kernel cannot handle a hard core; use -tb_kernel t")
-    if passes:
+    if pairs_need_not_bind:
         return problem
     if not links(system, problem.bases(), problem.bases()):
         raise NoBoundState("no force reaches one of the particles, so there are 0 bound states")

@@ -33,9 +33,13 @@ def interaction_of(
     if not terms:
         raise NoBoundState("the potential attracts nowhere, so there are 0 bound states")
     total = Interaction(terms)
-    # A core is held flat for the dimer, which is wrong if another term reaches into it.
-    if len(terms) > 1 and total.core_radius:
-        raise InputError("a potential with an opaque core can be added only to functions of r")
+    # The dimer of a sum is found on a momentum mesh, whose error estimate would miss a flattened
+    # core that another term reaches into, and the erratic error from a jump.
+    if len(terms) > 1 and (total.core_radius or any(rV.breaks for rV in total.radial_parts())):
+        raise InputError(
+            "a potential with an opaque core, a jump or a kink in r can be added only to "
+            "functions of r"
+        )
     # Such a sum has no quadrature that ends at the breaks.
     if total.hints.breaks and total.radial_parts():
         raise InputError(

@@ -43,7 +43,7 @@ def test_every_preset_converts(name):
     for before, after in zip(own.forces, converted.forces, strict=True):
         assert after.interaction.momentum * length == pytest.approx(before.interaction.momentum)
         parts = [
-            [*V.radial_parts(), *([V.rV] if V.coulomb else [])]
+            [*V.radial_parts(), *([V.terms[-1].rV] if V.coulomb else [])]
             for V in (before.interaction, after.interaction)
         ]
         for rV, rV_converted in zip(*parts, strict=True):

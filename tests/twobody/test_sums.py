@@ -94,6 +94,7 @@ def test_functions_of_r_add_up_to_one_local_term():
         ([], "at least one"),
         (["mt-v", SEPARABLE], "list of functions and objects"),
         ([lambda r: 50 * (r**-12.0 - r**-6.0), SEPARABLE], "opaque core"),
+        ([lambda r: np.where(r < 1, -4.0, 0), SEPARABLE], "a jump or a kink in r"),
         ([gaussian(-1), tbsolve.SeparablePotential(lambda l, p: 1.0 * (p < 2), -1.0)], "edge in p"),
     ],
 )
