@@ -12,6 +12,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.jacobi import shifted, shifted_sine
 from tbsolve.system.recoupling import Side
+from tbsolve.twobody.separable import SeparableTerm
 
 
 class Vertex(NamedTuple):
@@ -26,21 +27,26 @@ class Vertex(NamedTuple):
 
 class Spectator(Formulation):
     @property
+    def _separable(self) -> SeparableTerm:
+        assert self.interaction.separable
+        return self.interaction.separable
+
+    @property
     def row_shape(self) -> tuple[int, int]:
-        return len(self.basis), self.interaction.separable.rank
+        return len(self.basis), self._separable.rank
 
     def pair_operators(self, shift: float, team: Team) -> SeparablePair:
         with team.agreeing():
-            self._pair = SeparablePair(self.interaction.separable, self.basis, self.p, shift)
+            self._pair = SeparablePair(self._separable, self.basis, self.p, shift)
         return self._pair
 
     def table_bytes(self, side: Side) -> float:
         projections = {label.K for label in side.labels}
-        return 8 * len(projections) * len(set(self.basis.l)) * self.interaction.separable.rank
+        return 8 * len(projections) * len(set(self.basis.l)) * self._separable.rank
 
     def _form_factors(self, p: Array) -> Array:
         """As [l, n, …], in the pair operators' normalisation."""
-        g = self.interaction.separable.form_factors(self._pair.waves, p)
+        g = self._separable.form_factors(self._pair.waves, p)
         return g / self._pair.norms.reshape(*g.shape[:2], *[1] * p.ndim)
 
     def table(self, side: Side, q: Array, q_prime: Array) -> list[Vertex]:

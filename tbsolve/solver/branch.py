@@ -14,6 +14,7 @@ from tbsolve.solver.counting import DEGENERATE, Counter, Mode
 from tbsolve.solver.eigen import Eigensolver, Slepc, followed, may_follow
 from tbsolve.solver.shell import Shell
 
+# These constants are arbitrary, unless they say otherwise.
 GAP, HARD_CORE_GAP = 0.1, 3e-3
 """The Rayleigh quotient's error is the residual squared over a gap, taken as this at most."""
 # A few Krylov steps follow a state over relative changes of the binding energy up to this, and

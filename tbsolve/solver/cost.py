@@ -7,6 +7,7 @@ from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
 from tbsolve.twobody.dimer import RIGID, spread
 
+# These constants are arbitrary, unless they say otherwise.
 # A nearly rigid trimer has partial waves up to about this over Δr/⟨r⟩.
 _WAVES = 2.5
 _COSTLY_IN_ALL_WAVES = 1e-7

@@ -18,6 +18,7 @@ from tbsolve.solver.eigen import Eigenpair, Eigensolver
 from tbsolve.solver.refinement import CoarseMeshFault
 from tbsolve.solver.shell import Shell
 
+# These constants are arbitrary, unless they say otherwise.
 # Hard cores pile up eigenvalues near 1 whose Ψ = (1 + P)ψ vanishes; states have ⟨1 + P⟩ up to 3.
 _LEAST_SYMMETRY = 0.2
 _MOST_UNPHYSICAL = 12

@@ -14,9 +14,8 @@ from tbsolve.solver.shell import Shell
 
 # Those that find the largest real part of a matrix that is not symmetric and has only MatMult.
 _TYPES = ("krylovschur", "arnoldi", "gd", "jd", "arpack")
-_LARGEST_BASIS = 160
 # SLEPc tests for convergence only when its basis is full, so a good start needs a small one.
-_FOLLOWING_BASIS, _FOLLOWING_RESTARTS = 4, 5
+_LARGEST_BASIS, _FOLLOWING_BASIS, _FOLLOWING_RESTARTS = 160, 4, 5  # arbitrary
 
 
 class Eigenpair(NamedTuple):

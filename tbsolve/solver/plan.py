@@ -14,6 +14,7 @@ from tbsolve.system.jacobi import EQUAL_MASSES, Crossing
 from tbsolve.system.particles import Pair
 from tbsolve.twobody.interaction import Interaction
 
+# These constants are arbitrary, unless they say otherwise.
 # A pinned number of points gets the cutoffs of a stage up to this; higher ones only waste points.
 _LAST_PINNED_STAGE = 7
 
@@ -23,17 +24,17 @@ _STEP, _GROWTH = 0.24, 1.25
 _NX, _NX_ALL_WAVES, _NX_GROWTH = 12, 17, 1.2
 # In 3D, the angles at stage 0; they grow as the momenta do.
 _ANGLES = 10
-# In 2D with all waves, lmax at stage 0 and its growth: fractions that fall as l⁻⁴ then halve.
+# In 2D with all waves, lmax at stage 0 and its growth: derived, to halve errors that go as l⁻³.
 _LMAX, _LMAX_GROWTH = 10, 1.3
 
 # The fraction of a pair's kinetic energy above pmax at stage 0; each stage leaves out a tenth.
 _TAIL_FRACTION, _SMALLEST_FRACTION = 10**-5.5, 1e-15
-# Even a tail that ends abruptly gets a higher cutoff on each stage.
+# Even a tail that ends abruptly gets a higher cutoff at each stage.
 _CUTOFF_GROWTH = 1.1
-# Where the tail is a power of p, the one in q falls about twice as fast.
+# Where the tail is a power of p, the one in q falls about twice as fast; fitted.
 _Q_TAIL_POWER, _Q_TAIL_MARGIN = 0.55, 1.5
 # A heavy spectator moves in the well that a light particle makes, as in a molecule: its
-# momenta grow about as the fourth root of the mass ratio.
+# momenta grow about as the fourth root of the mass ratio; derived, and rounded up.
 _HEAVY_POWER = 0.3
 # Two heavy particles make G0 peak within the small angle between their Jacobi sets.
 _EQUAL_ANGLE, _ANGLE_POWER = pi / 3, 0.5
@@ -72,7 +73,7 @@ class Plan:
         self.sharpness = max(round((_EQUAL_ANGLE / angle) ** _ANGLE_POWER, 6), 1.0)
 
     def _rounded(self, pair: Pair, energy: float, kinetic: float) -> float:
-        """The momentum of an energy, down to a quarter octave: rounding must not move the mesh."""
+        """The momentum of an energy, rounded down to a quarter octave so that noise moves no mesh."""
         k = self.problem.force(pair).interaction.momentum
         return float(k * 2 ** (4 * log2(sqrt(energy / kinetic) / k) // 1 / 4))
 

@@ -16,6 +16,7 @@ from tbsolve.solver.branch import GAP, HARD_CORE_GAP, SAFE_FRACTION, Branch, Iso
 from tbsolve.solver.counting import DEGENERATE, SpuriousSpectrum
 from tbsolve.solver.snes import scalar_root
 
+# These constants are arbitrary, unless they say otherwise.
 # Newton's method takes over where its step in x, and |η - 1|, are below these.
 _NEWTON_BASIN, _ETA_BASIN = 0.3, 0.2
 _LONGEST_STEP = 3.0
@@ -27,9 +28,9 @@ _SMALL_ETA, _BLIND_STEP = 0.3, 2.0
 _NARROWEST, _MOST_STEPS = 1e-6, 80
 # The error of η is the square of the vector's, over a gap that may be small.
 _VECTOR_PER_ROOT = 0.05
-# A vector is as good as it needs to be at this fraction of the miss that is left.
+# A vector is as good as it needs to be when its residual is this fraction of |η - 1|.
 _FOR_A_STEP = 0.03
-# What rounding leaves in η.
+# What rounding leaves in η; derived from double precision.
 _ROUNDING = 1e-14
 # A line search gives up at the level of rounding errors; within this of rtol that is no failure.
 _STALL_MARGIN = 100
@@ -38,7 +39,7 @@ _STALL_MARGIN = 100
 _COUNTING, _HARD_CORE_COUNTING = DEGENERATE / 10, 1e-6
 _MOST_COUNTS = 5
 _ADVICE = "; -snes_monitor shows its steps. Drop any -snes_ and -eps_ options, or loosen -tb_rtol"
-# The eigenvalues of the coarsest mesh are off by this much.
+# The eigenvalues of the coarsest mesh are off by up to this much.
 _COARSEST_ERROR = 5e-3
 
 EtaAt = Callable[[float, float], Diagnosis | Shortfall]

@@ -13,10 +13,11 @@ from tbsolve.solver.root import Root, RootFinder
 from tbsolve.solver.shell import Shell
 from tbsolve.solver.stadler import stadler
 
+# These constants are arbitrary, unless they say otherwise.
 # The Krylov basis to begin with; the eigenvalues that a hard core piles up need a long one.
 _BASIS, _HARD_CORE_BASIS = 8, 20
 # Closer to the threshold than these fractions of |E2|, or without a dimer of the force's scale,
-# double precision cannot tell a state from it.
+# double precision cannot tell a state from it; derived from the rounding in η.
 _FLOOR_BY_DIMER, _FLOOR_BY_FORCE = 1e-10, 1e-15
 # The first guess, as a fraction of the force's scale. Below a state's energy a hard core's pile
 # hides its eigenvalue, so there the search begins far above.

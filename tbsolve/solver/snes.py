@@ -10,7 +10,7 @@ from tbsolve.runtime.parallel import Team
 from tbsolve.solver.petsc import Guard, blaming_options, destroying, reason_in_words
 
 _TYPES = ("newtonls", "newtontr", "qn", "nrichardson", "ngmres", "anderson", "ncg", "ksponly")
-_MOST_STEPS = 40
+_MOST_STEPS = 40  # arbitrary
 
 
 def check_snes_type() -> None:

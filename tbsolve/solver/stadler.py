@@ -13,8 +13,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.solver.eigen import Eigenpair, Leading
 from tbsolve.solver.shell import Shell
 
-_BASIS = 80
-_RESTARTS = 30
+_BASIS, _RESTARTS = 80, 30  # arbitrary
 
 
 def stadler(shell: Shell, start: Array, count: int, tolerance: float) -> Leading:

@@ -21,6 +21,7 @@ from tbsolve.solver.root import RootFinder
 from tbsolve.solver.search import Search
 from tbsolve.system.channels import Cut
 
+# These constants are arbitrary, unless they say otherwise.
 # The eigenvalue's error is the square of this. Hard cores converge slowly, and have large shifts.
 _RESIDUAL, _HARD_CORE_RESIDUAL = 1e-6, 3e-5
 # This close to the root, a difference of η converts to one of E.
@@ -29,7 +30,8 @@ _NEAR_ROOT = 1e-2
 _FINEST_STAGE = 4
 # On a coarse mesh the state may lie this much closer to the threshold.
 _FLOOR = 1 / 30
-# For the waves that even the wider cut leaves out, and for the coarse mesh.
+# For the waves that even the wider cut leaves out, and for the coarse mesh; fitted to the
+# truths for lmax_error in the tests.
 _MARGIN = 1.08
 # No ground state is made of waves above this one alone.
 _HOLDS_GROUND_STATE = 6

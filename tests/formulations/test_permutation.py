@@ -13,10 +13,13 @@ from scipy.special import lpmv, poch
 from sympy import Rational
 from sympy.physics.wigner import clebsch_gordan
 
+from tbsolve.formulations.kernel import TDriven
 from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.operators import Operators
+from tbsolve.formulations.pair import MatrixPair
 from tbsolve.formulations.partial_wave import PartialWave
 from tbsolve.formulations.permutation import Permutation
-from tbsolve.numerics.grid import Grid
+from tbsolve.numerics.grid import Grid, Rule
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.channels import Basis, Cut
 from tbsolve.system.particles import Particle, System
@@ -161,3 +164,52 @@ def test_permutation_is_symmetric(system):
     x, y = ([rng.normal(size=(7, len(basis), 14)) for basis in mesh.bases] for _ in range(2))
     assert element(x, y) == pytest.approx(element(y, x), rel=1e-10)
     assert abs(element(x, y)) > 1e-3
+
+
+def gaussian_kernel(system, dtype, energy, rows=()):
+    """With a Gaussian separable force in every wave."""
+    team = Team(threads=1)
+    bases = tuple(Basis.of(system, pair, Cut(1)) for pair in system.pairs)
+    mesh = Mesh(system, bases, (Grid(24, 1, 6),) * len(bases), Grid(24, 1, 6), 16, rows=rows)
+    forms, pairs = [PartialWave(mesh, n, None) for n in range(len(bases))], []
+    for form in forms:
+        p, blocks = form.p.points, form.basis.spans
+        g = [p ** block.ls[0] * np.exp(-(p**2)) * form.p.measure for block in blocks]
+        pairs.append(MatrixPair([-np.outer(f, f) for f in g], form.basis, form.p, 5.0, team))
+    operators = Operators(Permutation(forms, team, dtype=dtype), pairs)
+    operators.set_energy(energy)
+    return TDriven(operators)
+
+
+def smooth_element(kernel):
+    """⟨χ|G0 P t P G0|χ⟩ for one smooth χ, without a conjugate."""
+    operators = kernel.operators
+    x = operators.vector(
+        [
+            form.p.points ** form.basis.l[:, None]
+            * q[:, None, None] ** form.basis.lambda_[:, None]
+            * np.exp(-(form.p.points**2) - q[:, None, None] ** 2)
+            for form, q in zip(operators.forms, operators.q, strict=True)
+        ]
+    )
+    image = np.empty_like(x)
+    left = kernel.apply(x, image)
+    return sum(np.sum(a * b) for a, b in zip(left, operators.channels(image), strict=True))
+
+
+@every_system
+def test_complex_kernel_continues_the_real_one(system):
+    """By Cauchy's formula, the mean over a circle is the value at its centre."""
+    real = smooth_element(gaussian_kernel(system, float, -2.0))
+    circle = -2 + 0.1 * np.exp(2j * np.pi * (np.arange(8) + 0.5) / 8)
+    values = [smooth_element(gaussian_kernel(system, complex, energy)) for energy in circle]
+    assert np.abs(np.imag(values)).max() > 0.01 * abs(real) > 0
+    assert np.mean(values) == pytest.approx(real, rel=1e-7)
+
+
+@every_system
+def test_each_component_may_have_its_own_rule_in_q(system):
+    grids = [Grid(24, 0.8 + 0.3 * n, 5 + n) for n in range(len(system.pairs))]
+    own = gaussian_kernel(system, float, -2.0, tuple(Rule.marked(grid, []) for grid in grids))
+    shared = gaussian_kernel(system, float, -2.0)
+    assert smooth_element(own) == pytest.approx(smooth_element(shared), rel=1e-5)

@@ -16,7 +16,7 @@ from tbsolve.solver.shell import Shell
 # Those that find the smallest eigenvalues of a symmetric matrix that has only MatMult.
 _PRECONDITIONED = ("gd", "lobpcg")
 _TYPES = (*_PRECONDITIONED, "krylovschur", "lanczos", "arnoldi", "arpack")
-_SPARE_VECTORS, _MOST_STEPS = 10, 4000
+_SPARE_VECTORS, _MOST_STEPS = 10, 4000  # arbitrary
 
 
 class _Diagonal:

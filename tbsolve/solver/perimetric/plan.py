@@ -20,6 +20,7 @@ from tbsolve.solver.refinement import LAST_STAGE
 from tbsolve.twobody.dimer import Dimer
 from tbsolve.twobody.interaction import Interaction
 
+# These constants are arbitrary, unless they say otherwise.
 # The step along an axis at stage 0, and the factor by which each stage has more points.
 _STEP, _GROWTH = 0.5, 1.2
 # The WKB exponent of the state at the end of an axis, and its growth per stage.
@@ -30,10 +31,10 @@ _TAIL_FRACTION = 1e-3
 _PER_RADIAN = 0.25
 # So many radians within the range need no extra points; a break counts as so many.
 _SMOOTH, _ROUGH = 7.0, 20.0
-# The knee and the soft length of an `Axis` in ranges, and its layer.
+# The fields `knee` and `soft` of an `Axis`, in ranges, and its field `layer`.
 _KNEE, _SOFT, _LAYER = 1.3, 1.2, 4.0
-# That attraction falls off with this fraction of the dimer's binding momentum.
-_SHARING = 0.7
+# A dimer attracts the third particle by exchange, with this fraction of its binding momentum.
+_EXCHANGE = 0.7
 # A state has less than exp(-depth) of its weight beyond this fraction of an axis.
 _OUTER = 0.8
 # An axis whose end squeezes the state is made this much longer.
@@ -47,7 +48,7 @@ _HEAVY_POWER, _MOLECULE = 0.3, 2.5
 
 
 class Scale(NamedTuple):
-    """What one force asks of the axes that its binding is made of."""
+    """What one force asks of the axes that add up to its pair's distance."""
 
     reach: float
     momentum: float
@@ -155,7 +156,7 @@ class Plan:
             pull += W(*np.roll([np.minimum(apart, self.reach), apart, apart], a, 0))
         # The dimer is polarised, or fractions a particle with the third: no pair force shows that.
         kappa = sqrt(-self._dimers[a] / self.system.pair(a).jacobi.pair)
-        shared = 2 * self._dimers[a] * np.exp(-_SHARING * kappa * u)
+        shared = 2 * self._dimers[a] * np.exp(-_EXCHANGE * kappa * u)
         return self._dimers[a] - self.threshold + binding + np.minimum(pull, shared)
 
     def _top(self, a: int, stage: int, binding: float) -> float:

@@ -8,7 +8,7 @@ from tbsolve.solver.petsc import blaming_method, blaming_options, destroying, re
 from tbsolve.solver.shell import Shell
 
 # A restart would lose the small eigenvalues of a hard core or a resonance, and stall.
-_RESTART, _MOST_STEPS = 400, 2000
+_RESTART, _MOST_STEPS = 400, 2000  # arbitrary
 
 
 def solved(shell: Shell, source: Array, start: Array | None, rtol: float) -> Array:
