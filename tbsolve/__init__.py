@@ -10,7 +10,7 @@ from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.runtime.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tbsolve.api import compare, figures, load, scan, scatter, solve, spectrum, tune
+    from tbsolve.api import compare, figures, load, reproduce, scan, scatter, solve, spectrum, tune
     from tbsolve.potentials.kinds import (
         ChannelPotential,
         LocalPotential,
@@ -36,6 +36,7 @@ __all__ = [
     "compare",
     "figures",
     "load",
+    "reproduce",
     "scan",
     "scatter",
     "solve",

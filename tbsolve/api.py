@@ -1,9 +1,9 @@
 """The entry points for Python programs."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -17,9 +17,6 @@ from tbsolve.runtime import stack
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
 from tbsolve.runtime.turns import turn
-
-if TYPE_CHECKING:
-    from tbsolve.run.runner import Runner
 
 
 class _Default(str):
@@ -38,16 +35,12 @@ def solve(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> Result
     default is the world. Calls from several threads take turns. Raises InputError,
     NoBoundState or NotConverged.
     """
-    with _call("solve", potential, comm, options) as (runner, settings):
-        return runner.solve_and_write(settings)
+    return _run("solve", potential, comm, options)
 
 
 def spectrum(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Result]:
     """The lowest `states` bound states of one J, by default all. The rest is as in `solve`."""
-    with _call("spectrum", potential, comm, options) as (runner, settings):
-        from tbsolve.tasks.spectrum import run
-
-        return run(runner, settings)
+    return _run("spectrum", potential, comm, options)
 
 
 def tune(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> Any:
@@ -55,10 +48,7 @@ def tune(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> Any:
 
     It is a `Result`; for "E3=threshold" it has that one's JSON keys, but no wave function.
     """
-    with _call("tune", potential, comm, options) as (runner, settings):
-        from tbsolve.tasks.tune import run
-
-        return run(runner, settings)
+    return _run("tune", potential, comm, options)
 
 
 def scan(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Any]:
@@ -66,33 +56,26 @@ def scan(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[An
 
     A point without a state has only JSON keys: `status`, `message`, and an `E3` of None.
     """
-    with _call("scan", potential, comm, options) as (runner, settings):
-        from tbsolve.tasks.scan import run
-
-        return run(runner, settings)
+    return _run("scan", potential, comm, options)
 
 
 def compare(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Any]:
     """A `Result` for each formulation and kernel that applies; NotConverged if they differ."""
-    with _call("compare", potential, comm, options) as (runner, settings):
-        from tbsolve.tasks.compare import run
-
-        return run(runner, settings)
+    return _run("compare", potential, comm, options)
 
 
 def scatter(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Scattering]:
     """A particle on the dimer, at each of `energies`. PETSc's ksp_… are keywords too."""
-    with _call("scatter", potential, comm, options) as (runner, settings):
-        from tbsolve.tasks.scatter import run
-
-        return run(runner, settings)
+    return _run("scatter", potential, comm, options)
 
 
-@contextmanager
-def _call(
-    command: str, potential: Any, comm: Any, options: Mapping[str, Any]
-) -> Iterator[tuple["Runner", Settings]]:
-    """Sets PETSc and BLAS up for one call, and leaves them as they were."""
+def reproduce(*, comm: Any = None, **options: Any) -> list[dict[str, Any]]:
+    """Each number of the published `studies`, beside its value computed afresh."""
+    return _run("reproduce", _MT_V, comm, options)
+
+
+def _run(command: str, potential: Any, comm: Any, options: Mapping[str, Any]) -> Any:
+    """Sets PETSc and BLAS up for one task, and leaves them as they were."""
     petsc_options = {k: v for k, v in options.items() if k.startswith(("eps_", "snes_", "ksp_"))}
     own = {k: v for k, v in options.items() if k not in petsc_options}
     with turn():
@@ -106,12 +89,7 @@ def _call(
         from tbsolve.solver.petsc import options_set
 
         console = Console(comm.rank, quiet=bool(settings.quiet))
-
-        def warn_of_unused() -> None:
-            for name in petsc_options:
-                if not stack.was_used(name):
-                    console.warn(f"the option {name} was not used")
-
+        watched = {name: f"the option {name}" for name in petsc_options}
         with (
             stack.aborting(comm),
             options_set(petsc_options),
@@ -119,7 +97,8 @@ def _call(
             announcing_compilation(console.note),
         ):
             team = Team(comm, settings.threads)
-            yield Runner(team, console, petsc_options, True, warn_of_unused), settings
+            runner = Runner(team, console, petsc_options, True, watched)
+            return import_module(f"tbsolve.tasks.{command}").run(runner, settings)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -142,7 +121,7 @@ def figures(results: Result | Scattering | Sequence[Any]) -> dict[str, Any]:
         return dict(state.figures(results))
     several: list[Any] = list(results) if isinstance(results, Sequence) else [results]
     is_scattering = {isinstance(one, Scattering) for one in several}
-    if len(is_scattering) != 1 or not all(isinstance(one, Result | Record) for one in several):
+    if len(is_scattering) != 1 or not all(isinstance(one, Record) for one in several):
         raise InputError(
             "figures needs a result, or the list from spectrum, scan, compare or scatter"
         )

@@ -1,1 +1,1 @@
-"""The command line, with a file for each command."""
+"""The command line. What it computes is in `tasks`; here are only the commands that display."""

@@ -2,25 +2,19 @@
 
 import os
 from collections.abc import Sequence
-from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING
 
-from tbsolve.cli.doctor import report_libraries
+from tbsolve.cli import doctor
 from tbsolve.cli.usage import COMMANDS, explained, overview
 from tbsolve.errors import InputError, TbsolveError
 from tbsolve.inputs.options import Option, collect, stray
 from tbsolve.inputs.textfiles import plain, to_number
 from tbsolve.inputs.values import nearest
 from tbsolve.problem.settings import OPTIONS, Settings, parse_option, passes_over, scope
-from tbsolve.results.storage.tables import holding_streams
 from tbsolve.runtime import stack
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
 from tbsolve.runtime.version import __version__
-
-if TYPE_CHECKING:
-    from tbsolve.run.runner import Runner
 
 # PETSc reads these as it starts or ends.
 _UNTRACKED = ("log_", "options_", "malloc", "memory_view", "skip_petscrc", "help", "objects_dump")
@@ -42,7 +36,7 @@ def dispatch(arguments: list[str], console: Console) -> int:
     if command in ("show", "plot"):
         return _read_stored(command, arguments, console) if console.speaks else 0
     if command == "doctor":
-        report_libraries(console)
+        doctor.report_libraries(console)
     comm = stack.world()
     console = Console(comm.rank)
     try:
@@ -83,12 +77,10 @@ def _read_stored(command: str, arguments: Sequence[str], console: Console) -> in
 
     files: list[str] = []
     options, warnings = _collected(arguments, files)
-    if len(files) != 1:
-        raise (
-            stray(files[1])
-            if files
-            else InputError(f"tbsolve {command} needs a FILE.h5 or FILE.json")
-        )
+    if not files:
+        raise InputError(f"tbsolve {command} needs a FILE.h5 or FILE.json")
+    if len(files) > 1:
+        raise stray(files[1])
     getattr(stored, command)(files[0], _configure(command, options, warnings, console), console)
     return 0
 
@@ -124,26 +116,15 @@ def _compute(command: str, arguments: Sequence[str], console: Console) -> None:
     from tbsolve.numerics.jit import announcing_compilation
     from tbsolve.run.runner import Runner  # needs PETSc started
 
-    warn_of_unused = partial(_report_unused, options, console)
-    runner = Runner(Team(comm, settings.threads), console, petsc_options, False, warn_of_unused)
+    tracked = (one for one in options.values() if not one.name.startswith(_UNTRACKED))
+    watched = {name: f"{origin}the option -{name}" for name, _, origin in tracked}
+    runner = Runner(Team(comm, settings.threads), console, petsc_options, False, watched)
     with announcing_compilation(console.note):
-        if command == "solve":
-            runner.solve_and_write(settings, show=True)
-        elif command in ("reproduce", "doctor"):
-            _run_tool(command, runner, settings)
-            warn_of_unused()
+        if command == "doctor":
+            doctor.run(runner, settings)
+            runner.warn_of_unused()
         else:
             import_module(f"tbsolve.tasks.{command}").run(runner, settings, show=True)
-
-
-def _run_tool(command: str, runner: "Runner", settings: Settings) -> None:
-    with holding_streams() as send:
-        try:
-            import_module(f"tbsolve.cli.{command}").run(runner, settings)
-        except TbsolveError:  # all ranks share these; after any other, none may wait for the rest
-            runner.team.on_root(send)
-            raise
-        runner.team.on_root(send)
 
 
 def _start_petsc(options: dict[str, Option]) -> None:
@@ -167,9 +148,3 @@ def _start_petsc(options: dict[str, Option]) -> None:
 def _for_petsc(value: str) -> str:
     """Numbers in a form that C reads."""
     return value if to_number(value) is None else plain(value).lower().replace("d", "e")
-
-
-def _report_unused(options: dict[str, Option], console: Console) -> None:
-    for name, _, origin in options.values():
-        if not name.startswith(_UNTRACKED) and not stack.was_used(name):
-            console.warn(f"{origin}the option -{name} was not used")

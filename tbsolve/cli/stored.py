@@ -51,16 +51,14 @@ def show(file: str, settings: Settings, console: Console) -> None:
             if os.path.realpath(settings.json) == os.path.realpath(os.path.expanduser(file)):
                 raise InputError(f"-tb_json would overwrite {file}")
             check_writable(settings.json)
-        answers = found if isinstance(found, list) else [found]
         if isinstance(found, list):
             console.show(series.as_text(found))
         else:
             console.show(found.message if found.E3 is None else summary(found))
-        for answer in answers:
-            console.repeat(getattr(answer, "warnings", ()))
+        for answer in found if isinstance(found, list) else [found]:
+            console.repeat(answer.warnings)
     if settings.json:
-        records = [answer.as_dict() for answer in answers]
-        write_json(settings.json, records if isinstance(found, list) else records[0])
+        write_json(settings.json, found)
 
 
 def plot(file: str, settings: Settings, console: Console) -> None:

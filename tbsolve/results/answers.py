@@ -1,7 +1,5 @@
 """Between an answer and the form in which it is stored. Importing this loads h5py."""
 
-from dataclasses import fields
-
 from tbsolve.results.result import Result
 from tbsolve.results.series import Answer, from_keys
 from tbsolve.results.storage.results import Stored
@@ -16,6 +14,4 @@ def stored(answer: Answer) -> Stored:
 def restored(answer: Stored) -> Answer:
     if answer.solution is None:
         return from_keys(answer.summary)
-    keys = dict(answer.summary)
-    own = {field.name: keys.pop(field.name) for field in fields(Result) if field.name in keys}
-    return Result(**own, solution=answer.solution, curves=answer.curves, added=keys)
+    return Result(**answer.summary, solution=answer.solution, curves=answer.curves)

@@ -38,12 +38,12 @@ def of_dimers(problem: Problem, dimers: Dimers) -> dict[str, Any]:
         pair.name: {"potential": name} for pair, name in problem.names.items()
     }
     for pair, dimer in dimers.of_pair.items():
-        undefined = ("scattering_length", "effective_range") * math.isnan(dimer.scattering_length)
-        found = _of_pair(problem, dimers, pair)
-        pairs[pair.name] |= {key: value for key, value in found.items() if key not in undefined}
+        pairs[pair.name] |= _of_pair(problem, dimers, pair)
+        if math.isnan(dimer.scattering_length):  # the pair has no s wave
+            del pairs[pair.name]["scattering_length"], pairs[pair.name]["effective_range"]
         if dimer.energy:
-            shares = zip(dimer.block.ls, dimer.shares, strict=True)
-            pairs[pair.name]["dimer_weights"] = {str(l): 100 * share for l, share in shares}
+            weights = zip(dimer.block.ls, dimer.shares, strict=True)
+            pairs[pair.name]["dimer_weights"] = {str(l): 100 * weight for l, weight in weights}
         if problem.force(pair).interaction.is_charged:
             pairs[pair.name]["coulomb"] = True
     keys = {"pairs": pairs, "threshold": float(problem.system.energy_unit * dimers.threshold)}

@@ -8,9 +8,8 @@ from tbsolve.results.result import Result
 from tbsolve.results.scattering import Scattering
 from tbsolve.runtime.console import Console
 
-# The waves above lmax get a warning if they would change E3 by more than this share of it.
-_NOTABLE_SHARE = 1e-4
-_NOTABLE_NORM_ERROR = 1e-3
+# Arbitrary: the fraction from higher waves, and the error of a norm, that get a warning.
+_NOTABLE_FRACTION, _NOTABLE_NORM_ERROR = 1e-4, 1e-3
 
 
 def on_problem(problem: Problem, console: Console) -> None:
@@ -38,7 +37,7 @@ def on_problem(problem: Problem, console: Console) -> None:
 def on_energy(result: Result, problem: Problem, console: Console) -> None:
     unit, beyond, of_table = result.units["energy"], result.lmax_error, result.potential_error
     cut = cut_in_words(result)
-    if beyond and beyond > max(result.error_estimate or 0, _NOTABLE_SHARE * abs(result.E3)):
+    if beyond and beyond > max(result.error_estimate or 0, _NOTABLE_FRACTION * abs(result.E3)):
         console.warn(
             f"the waves above {cut} would change E3 by about {beyond:.1e} {unit}; raise "
             + " and ".join(f"-tb_{limit[:4]}" for limit in cut.split(", "))
@@ -62,9 +61,9 @@ def on_observables(result: Result, console: Console) -> None:
 def on_scattering(result: Scattering, problem: Problem, console: Console) -> None:
     def is_notable(wave: Scattering) -> bool:
         scale = degrees(1) if wave.energy else abs(wave.particle_dimer_length)
-        return (wave.lmax_error or 0) > max(wave.error_estimate or 0, _NOTABLE_SHARE * scale)
+        return (wave.lmax_error or 0) > max(wave.error_estimate or 0, _NOTABLE_FRACTION * scale)
 
-    if any(is_notable(wave) for wave in vars(result).get("waves", [result])):
+    if any(is_notable(wave) for wave in result.each_j()):
         limit = "jmax" if problem.cut and problem.cut.jmax is not None else "lmax"
         console.warn(f"the waves above {limit} matter more than the mesh does; raise -tb_{limit}")
     if any(force.table or force.matrix for force in problem.forces):

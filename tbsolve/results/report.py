@@ -6,14 +6,12 @@ from math import ceil, floor, isclose, log10
 from typing import Any
 
 from tbsolve.potentials.units import hbar2_over_u, unknown
-from tbsolve.results.record import Summary
-from tbsolve.results.result import Result
+from tbsolve.results.bound_state import BoundState
+from tbsolve.results.record import Record
 from tbsolve.system.particles import Particle, System, half_integer
 from tbsolve.system.species import SPECIES
 
-BoundState = Result | Summary
-
-# The summary lists this many channels of each pair; the JSON has them all.
+# The summary lists this many channels of each pair (arbitrary); the JSON has them all.
 _CHANNELS = 4
 _LETTERS = {"2": "D", "3": "F", "4": "G"}
 
@@ -45,6 +43,14 @@ def cell(value: Any, form: str = "") -> str:
     return "-" if value is None else format(value, form)
 
 
+def flagged(text: str, answer: Record) -> str:
+    return text if answer.converged else f"{text}  (NOT CONVERGED)"
+
+
+def higher_waves(answer: Record) -> str:
+    return f", higher waves ± {answer.lmax_error:.0e}" if answer.lmax_error else ""
+
+
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """The first `left` columns are flush left."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -61,7 +67,6 @@ def summary(result: BoundState) -> str:
     energy, length = result.units["energy"], result.units["length"]
     scale, system = float(result.options["tb_scale"]), result.system
     seconds = sum(result.timings[phase] for phase in ("setup", "solve", "observables"))
-    E2 = held(result.E2, (result.two_body_errors or {}).get("E2"), 9)
     rows = {
         "system": [in_words(system, result)],
         "potential": [
@@ -76,32 +81,33 @@ def summary(result: BoundState) -> str:
             for name, value in (result.tuned or {}).items()
         ],
         "two-body": _two_body(result, system),
-        "E2": ["no bound dimer" if result.E2 is None else f"{E2} {energy}"],
+        "E2": [_dimer(result)],
         "threshold": _threshold(result),
         "E3": _energy(result),
         "time": [
-            f"{seconds:.2f} s on {result.ranks} rank{'s' * (result.ranks > 1)}, "
+            f"{seconds:.2f} s on {result.ranks} rank{'s' if result.ranks > 1 else ''}, "
             f"{result.kernel_applications} kernel applications"
         ],
     }
     lines = [("" if n else name, line) for name in rows for n, line in enumerate(rows[name])]
     text = table(lines, left=2)
-    return (
-        f"{text}\n\n{_observables(result, system)}"
-        if result.momentum or result.coordinate
-        else text
-    )
+    if result.momentum or result.coordinate:
+        text += f"\n\n{_observables(result, system)}"
+    return text
 
 
 def spectrum_heading(result: BoundState) -> str:
     unit = result.units["energy"]
-    E2 = held(result.E2, (result.two_body_errors or {}).get("E2"), 9)
-    dimer = "no bound dimer" if result.E2 is None else f"E2 = {E2} {unit}"
     threshold = "".join(f", threshold {line}" for line in _threshold(result))
     return (
         f"{in_words(result.system, result)}\n{result.potential}, {result.formulation}, "
-        f"{cut_in_words(result)}; {dimer}{threshold}\n\nstate  E3 [{unit}]"
+        f"{cut_in_words(result)}; {_dimer(result, 'E2 = ')}{threshold}\n\nstate  E3 [{unit}]"
     )
+
+
+def _dimer(result: BoundState, label: str = "") -> str:
+    E2 = held(result.E2, (result.two_body_errors or {}).get("E2"), 9)
+    return "no bound dimer" if result.E2 is None else f"{label}{E2} {result.units['energy']}"
 
 
 def _threshold(result: BoundState) -> list[str]:
@@ -112,14 +118,12 @@ def _threshold(result: BoundState) -> list[str]:
 
 
 def spectrum_row(result: BoundState) -> str:
-    row = f"{result.state:5}  {with_error(result.E3, result.error_estimate)}"
-    if result.lmax_error:
-        row += f", higher waves ± {result.lmax_error:.0e}"
+    row = f"{result.state:5}  {with_error(result.E3, result.error_estimate)}{higher_waves(result)}"
     if result.potential_error:
         row += f", table ± {result.potential_error:.0e}"
     if result.coordinate:
         row += f", <r> = {result.coordinate['r_mean']:.5g} {result.units['length']}"
-    return row + "  (NOT CONVERGED)" * (not result.converged)
+    return flagged(row, result)
 
 
 def _three_body(options: dict[str, str]) -> list[str]:
@@ -147,7 +151,7 @@ def _method(result: BoundState) -> dict[str, list[str]]:
     }
 
 
-def cut_in_words(result: BoundState) -> str:
+def cut_in_words(result: Record) -> str:
     """The limits on the pairs' waves. A jmax alone implies the highest l, which goes unsaid."""
     implied = result.jmax is not None and "tb_lmax" not in result.options
     limits = {"lmax": None if implied else result.lmax, "jmax": result.jmax}
@@ -165,22 +169,23 @@ def in_words(system: System, result: BoundState) -> str:
             mass = f"mass {hbar2_over_u(units) / particle.hbar2m:.7g} u"
         else:
             mass = f"mass {result.hbar2m / particle.hbar2m:.7g}"
-        facts = [mass] * (mass != "mass 1" or len(system.pairs) > 1)
-        facts += [f"spin {half_integer(particle.spin)}"] * bool(particle.spin)
-        facts += [f"charge {particle.charge:g}"] * bool(particle.charge)
-        twins = f"{('two', 'three')[count - 2]} identical {particle.statistics}s " * (count > 1)
-        return f"{twins}{particle.name}" + f" ({', '.join(facts)})" * bool(facts)
+        facts = [mass] if mass != "mass 1" or len(system.pairs) > 1 else []
+        facts += [f"spin {half_integer(particle.spin)}"] if particle.spin else []
+        facts += [f"charge {particle.charge:g}"] if particle.charge else []
+        name = particle.name
+        if count > 1:
+            name = f"{'two' if count == 2 else 'three'} identical {particle.statistics}s {name}"
+        return f"{name} ({', '.join(facts)})" if facts else name
 
     *others, last = (described(pair.spectator, pair.copies) for pair in system.pairs)
-    return f"{', '.join(others)}{' and ' * bool(others)}{last}; J = {system.label}"
+    names = f"{', '.join(others)} and {last}" if others else last
+    return f"{names}; J = {system.label}"
 
 
 def _energy(result: BoundState) -> list[str]:
     unit = result.units["energy"]
-    lines = [f"{with_error(result.E3, result.error_estimate)} {unit}"]
-    if not result.converged:
-        lines[0] += "  (NOT CONVERGED)"
-    elif result.error_estimate is None:
+    lines = [flagged(f"{with_error(result.E3, result.error_estimate)} {unit}", result)]
+    if result.converged and result.error_estimate is None:
         lines[0] += "  (pinned mesh: no error estimate)"
     cut = "lmax" if result.jmax is None else "jmax"
     if result.lmax_error:
@@ -215,7 +220,8 @@ def _two_body(result: BoundState, system: System) -> list[str]:
             waves = "".join(f" ({_LETTERS.get(l, f'l = {l}')} state {w:.4g} %)" for l, w in higher)
             parts.insert(0, f"dimer {held(pair['E2'], errors['E2'], 9)} {energy}{waves}")
         nothing = "no dimer" if "E2" in pair else "no force"
-        lines.append(f"{name}: " * bool(name) + (", ".join(parts) or nothing))
+        text = ", ".join(parts) or nothing
+        lines.append(f"{name}: {text}" if name else text)
     return lines
 
 
@@ -239,7 +245,7 @@ def _observables(result: BoundState, system: System) -> str:
             cells = [(s.get(key), s.get("errors", {}).get(key)) for s in spaces.values()]
             rows.append([label, *("-" if v is None else text(v, error) for v, error in cells)])
 
-    for key in ("H0", "V", *["W"] * bool(_three_body(result.options))):
+    for key in ("H0", "V", "W") if _three_body(result.options) else ("H0", "V"):
         add(f"<{key}> [{energy}]", key, partial(held, most=9))
     # These three are checks of the others, so they show their own noise.
     if result.momentum:
@@ -247,7 +253,7 @@ def _observables(result: BoundState, system: System) -> str:
     add(f"|E3 - <H>| [{energy}]", "residual", lambda value, _: f"{value:.1e}")
     add("norm", "norm", lambda value, _: f"{value:.9f}")
     if not system.is_bosons:
-        return f"{table(rows)}\n\n{table(_shares(result) + _distances(result), left=2)}"
+        return f"{table(rows)}\n\n{table(_largest_weights(result) + _distances(result), left=2)}"
     for key, label in (("r_mean", "<r>"), ("rho_mean", "<rho>"), ("r_rms", "rms r")):
         add(f"{label} [{length}]", key, partial(held, most=7))
     add("delta [%]", "delta", partial(_decimals, most=4))
@@ -256,7 +262,7 @@ def _observables(result: BoundState, system: System) -> str:
     return table(rows)
 
 
-def _shares(result: BoundState) -> list[tuple[str, str]]:
+def _largest_weights(result: BoundState) -> list[tuple[str, str]]:
     """The weights of each L and of the largest channels."""
     if not (momentum := result.momentum):
         return []

@@ -1,4 +1,4 @@
-"""What a solve returns, and what `load` restores."""
+"""A bound state with its wave function: what a solve returns, and what `load` restores."""
 
 import os
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from tbsolve.inputs import values
 from tbsolve.numerics.arrays import Array
 from tbsolve.observables import perimetric
 from tbsolve.problem.settings import parse_option
-from tbsolve.results.notebook import html_table
+from tbsolve.results.bound_state import BoundState
 from tbsolve.runtime import stack
 from tbsolve.runtime.parallel import Team
 from tbsolve.runtime.turns import turn
@@ -28,105 +28,37 @@ from tbsolve.system.particles import Pair, System
 if TYPE_CHECKING:
     from tbsolve.observables.pointwise import Pointwise
 
+# Arbitrary bounds on arguments; the fourth power of a momentum must not overflow.
+_MOST_WAVES, _LARGEST_MOMENTUM = 1000, 1e75
+# These are not in the JSON until they have a value.
+_ON_REQUEST = ("momentum", "coordinate", "tuned", "tuned_error")
 
-@dataclass
-class Result:
+
+@dataclass(init=False, repr=False, eq=False, kw_only=True)
+class Result(BoundState):
     """Energies, lengths and momenta are in the potential's units; docs/files.md has each field."""
 
     E3: float
-    error_estimate: float | None
-    converged: bool
-    E2: float | None
-    scattering_length: float | None
-    effective_range: float | None
-    eta: float | None
-    potential: str
-    units: dict[str, str]
-    hbar2m: float
-    formulation: str
-    kernel: str | None
-    lmax: int | str
-    state: int
-    mesh: dict[str, float]
-    eps_type: str
-    kernel_applications: int
-    ranks: int
-    timings: dict[str, float]
-    options: dict[str, str]
-    versions: dict[str, str]
-    particles: list[dict[str, Any]]
-    J: str
-    solution: Solution | PerimetricSolution = field(repr=False, compare=False)
+    solution: Solution | PerimetricSolution
     """Internal: the state on its mesh, and the forces."""
-    pairs: dict[str, dict[str, Any]] = field(default_factory=dict)
-    error_terms: dict[str, float] | None = None
-    jmax: float | None = None
-    lmax_error: float | None = None
-    two_body_errors: dict[str, float | None] | None = None
-    potential_error: float | None = None
-    table_notes: list[str] = field(default_factory=list)
-    momentum: dict[str, Any] | None = None
-    coordinate: dict[str, Any] | None = None
-    tuned: dict[str, float] | None = None
-    tuned_error: dict[str, float | None] | None = None
-    threshold: float | None = None
-    warnings: list[str] = field(default_factory=list)
-    curves: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
-    added: dict[str, Any] = field(default_factory=dict, repr=False)
-    """Internal: the JSON keys that a series adds, such as `scan_value`. They are attributes too."""
+    curves: dict[str, Array] = field(default_factory=dict)
 
-    def __getattr__(self, name: str) -> Any:
-        if name in vars(self).get("added", ()):
-            return self.added[name]
-        raise AttributeError(f"this result has no {name}")
+    def __init__(self, **keys: Any) -> None:
+        """Unlike other answers, it stores its defaults, and so they are in its JSON."""
+        super().__init__(**keys)
+        self.add(**{f.name: getattr(self, f.name) for f in fields(self) if hasattr(self, f.name)})
 
-    def __getitem__(self, name: str) -> Any:
-        return self.as_dict()[name]
-
-    def add(self, **keys: Any) -> None:
-        """Internal: sets JSON keys."""
-        own = {f.name for f in fields(self)}
-        for name, value in keys.items():
-            (vars(self) if name in own else self.added)[name] = value
-
-    def __repr__(self) -> str:
-        error = "" if self.error_estimate is None else f" ± {self.error_estimate:.1e}"
-        return (
-            f"<Result E3 = {self.E3:.10g}{error} {self.units['energy']}: {self.potential}, "
-            f"state {self.state}, lmax {self.lmax}{'' if self.converged else ', not converged'}>"
-        )
-
-    def _repr_html_(self) -> str:
-        def energy(value: float | None, form: str) -> str | None:
-            return f"{value:{form}} {self.units['energy']}" if value else None
-
-        names = ", ".join(particle["name"] for particle in self.particles)
-        return html_table(
-            {
-                "system": f"{names}; J = {self.J}, state {self.state}",
-                "potential": f"{self.potential}; {self.formulation}, lmax {self.lmax}",
-                "E3": energy(self.E3, ".10g"),
-                "error estimate": energy(self.error_estimate, ".1e"),
-                "higher waves": energy(self.lmax_error, ".1e"),
-                "potential error": energy(self.potential_error, ".1e"),
-                "E2": energy(self.E2, ".9g"),
-                **(self.tuned or {}),
-                "status": None if self.converged else "NOT CONVERGED",
-            }
-        )
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and self.as_dict() == other.as_dict()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self)}
+        return {name: value for name, value in vars(self).items() if name != "_pointwise"}
 
     def as_dict(self) -> dict[str, Any]:
         """The object that -tb_json writes."""
-        summary = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
-        absent = [
-            name
-            for name in ("momentum", "coordinate", "tuned", "tuned_error")
-            if summary[name] is None
-        ]
-        return {name: value for name, value in summary.items() if name not in absent} | self.added
+        unset = [name for name in _ON_REQUEST if getattr(self, name) is None]
+        left_out = ("solution", "curves", "_pointwise", *unset)
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the file that -tb_output writes. Under MPI, call it on one rank."""
@@ -149,7 +81,7 @@ class Result:
         return self.solution
 
     def curves_of(self, pair: Pair) -> dict[str, Array]:
-        prefix = f"{pair.name}/" * (not self.system.is_bosons)
+        prefix = "" if self.system.is_bosons else f"{pair.name}/"
         return {k.removeprefix(prefix): v for k, v in self.curves.items() if k.startswith(prefix)}
 
     def Psi_at(self, r23: ArrayLike, r13: ArrayLike, r12: ArrayLike) -> Array:
@@ -170,12 +102,8 @@ class Result:
         return Pointwise(self.faddeev)
 
     def _at_angle(self, full: bool, pair: str | None, *arguments: ArrayLike) -> Array:
-        system = self.system
-        if not system.is_scalar:
-            raise InputError("with spin or J > 0, ask for psi_channel or Psi_channel")
-        return _broadcast(
-            partial(self._pointwise.at_angle, system.pair_named(pair), full), *arguments
-        )
+        found = self._scalar_system().pair_named(pair)
+        return _broadcast(partial(self._pointwise.at_angle, found, full), *arguments)
 
     def _in_channel(
         self, full: bool, pair: str | None, channel: Sequence[float], p: ArrayLike, q: ArrayLike
@@ -226,11 +154,14 @@ class Result:
         wave = self._scalar_channel(l).l
         return _broadcast(lambda _, q, __: self._pointwise.amplitude(wave, q), 0, q, 0)
 
-    def _scalar_channel(self, l: int) -> Channel:
-        system = self.system
-        if not system.is_scalar:
+    def _scalar_system(self) -> System:
+        if not self.system.is_scalar:
             raise InputError("with spin or J > 0, ask for psi_channel or Psi_channel")
-        if l not in range(0, 1000, 1 + system.is_bosons):
+        return self.system
+
+    def _scalar_channel(self, l: int) -> Channel:
+        system = self._scalar_system()
+        if l not in range(0, _MOST_WAVES, 2 if system.is_bosons else 1):
             raise InputError(
                 f"l must be {'even' if system.is_bosons else 'whole'} and not negative, not {l}"
             )
@@ -249,7 +180,7 @@ class Result:
             )
 
 
-def threshold_of(state: Any) -> float:
+def threshold_of(state: BoundState) -> float:
     """Files of earlier releases lack the key: then it is the dimer, if the state lies below."""
     if state.threshold is not None:
         return float(state.threshold)
@@ -264,14 +195,14 @@ def add_observables(
     from tbsolve.observables.refinement import observe  # loads numba
 
     start, solution = perf_counter(), result.solution
-    distance, error = abs(threshold_of(result) - result.E3), result.error_estimate or 0.0
+    binding, error = abs(threshold_of(result) - result.E3), result.error_estimate or 0.0
     if isinstance(solution, PerimetricSolution) and observables == "all":
         result.coordinate, curves = team.on_root(
-            lambda: perimetric.observe(solution, error / distance)
+            lambda: perimetric.observe(solution, error / binding)
         )
     else:
         route = transform if observables == "all" else None
-        found = observe(result.faddeev, route, distance, error, team, gigabytes)
+        found = observe(result.faddeev, route, binding, error, team, gigabytes)
         result.momentum, result.coordinate = found.momentum, found.coordinate or result.coordinate
         curves = found.curves
     result.curves |= curves
@@ -281,6 +212,6 @@ def add_observables(
 def _broadcast(function: Any, p: ArrayLike, q: ArrayLike, x: ArrayLike) -> Array:
     """Checks the arguments, which compiled code uses as indices."""
     p, q, x = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in (p, q, x)))
-    if not ((p >= 0) & (p < 1e75) & (q >= 0) & (q < 1e75) & (np.abs(x) <= 1)).all():
+    if not ((p >= 0) & (q >= 0) & (np.maximum(p, q) < _LARGEST_MOMENTUM) & (np.abs(x) <= 1)).all():
         raise InputError("momenta must be finite and not negative, and x must lie in [-1, 1]")
     return function(p.ravel(), q.ravel(), x.ravel()).reshape(p.shape)[()]

@@ -1,57 +1,90 @@
 """What `scatter` returns, and its table."""
 
+from dataclasses import dataclass
 from math import floor, log10
 from typing import Any
 
-from tbsolve.results.notebook import html_table
 from tbsolve.results.record import Record
-from tbsolve.results.report import cell, with_error
+from tbsolve.results.report import cell, flagged, higher_waves, with_error
 
 _ROW = "{:>12}  {:>11}  {:>5}  {}"
 
 
+@dataclass(init=False, repr=False, eq=False, kw_only=True)
 class Scattering(Record):
-    """One energy, and one J or all. Each JSON key is an attribute; docs/scattering.md has them."""
+    """One energy. It makes a `OneJ` or an `AllJ`, by its J; each words its own `_value`."""
 
-    def __init__(self, **keys: Any) -> None:
-        super().__init__(**keys)
-        if "waves" in keys:
-            self.waves = [Scattering(**w) if isinstance(w, dict) else w for w in keys["waves"]]
+    energy: float
+    k: float
+    dimer: str
 
-    def as_dict(self) -> dict[str, Any]:
-        """The object that -tb_json writes."""
-        waves = {"waves": [wave.as_dict() for wave in self.waves]} if "waves" in vars(self) else {}
-        return vars(self) | waves
+    def __new__(cls, **keys: Any) -> "Scattering":
+        if cls is Scattering:
+            return super().__new__(AllJ if keys.get("J") == "all" else OneJ)
+        return super().__new__(cls)
+
+    def each_j(self) -> list["Scattering"]:
+        """Internal."""
+        return [self]
 
     def __repr__(self) -> str:
-        energy = f"{self.energy:g} {self.units['energy']}"
-        return f"<Scattering at {energy}, J = {self.J}: {self._answer()}>"
+        return "<Scattering at {energy}, J = {J}: {result}>".format_map(self.notebook_rows())
 
-    def _repr_html_(self) -> str:
-        energy = f"{self.energy:g} {self.units['energy']}"
-        return html_table(
-            {"potential": self.potential, "energy": energy, "J": self.J, "result": self._answer()}
-        )
+    def notebook_rows(self) -> dict[str, object]:
+        energy, text = f"{self.energy:g} {self.units['energy']}", self._answer()
+        return {"potential": self.potential, "energy": energy, "J": self.J, "result": text}
 
     def _answer(self) -> str:
-        length = self.units["length"]
-        if self.J == "all":
-            text = f"cross section {with_error(self.cross_section, self.error_estimate)} {length}²"
-        elif self.energy == 0:
-            text = f"length {with_error(self.particle_dimer_length, self.error_estimate)} {length}"
-        else:
-            digits = min(max(1 - floor(log10(self.error_estimate or 1e-6)), 0), 9)
-            phases = ", ".join(
-                f"{round(phase, digits) + 0:.{digits}f}" for phase in self.phase_shifts
-            )
-            text = f"phases {phases} ± {cell(self.error_estimate, '.1e')} degrees"
-        if self.lmax_error:
-            text += f", higher waves ± {self.lmax_error:.0e}"
-        return text + "  (NOT CONVERGED)" * (not self.converged)
+        return flagged(self._value() + higher_waves(self), self)
 
     def rows(self) -> str:
-        own = _ROW.format(f"{self.energy:.8g}", f"{self.k:.7g}", self.J, self._answer())
-        return "\n".join([*(wave.rows() for wave in vars(self).get("waves", ())), own])
+        return _ROW.format(f"{self.energy:.8g}", f"{self.k:.7g}", self.J, self._answer())
+
+
+@dataclass(init=False, repr=False, eq=False, kw_only=True)
+class OneJ(Scattering):
+    """It has the lengths at energy 0, and else K and the angles, in degrees."""
+
+    channels: list[dict[str, float]]
+    particle_dimer_length: float
+    length_matrix: list[list[float]]
+    K: list[list[float]]
+    phase_shifts: list[float]
+    phases_by_channel: list[float]
+    mixing_angles: list[float]
+
+    def _value(self) -> str:
+        if self.energy == 0:
+            length = with_error(self.particle_dimer_length, self.error_estimate)
+            return f"length {length} {self.units['length']}"
+        digits = min(max(1 - floor(log10(self.error_estimate or 1e-6)), 0), 9)
+        phases = ", ".join(f"{round(phase, digits) + 0:.{digits}f}" for phase in self.phase_shifts)
+        return f"phases {phases} ± {cell(self.error_estimate, '.1e')} degrees"
+
+
+@dataclass(init=False, repr=False, eq=False, kw_only=True)
+class AllJ(Scattering):
+    """The sum over J, whose terms are its `waves`."""
+
+    cross_section: float
+    differential: dict[str, list[float]]
+    waves: list[Scattering]
+
+    def __init__(self, waves: list[Any], **keys: Any) -> None:
+        super().__init__(**keys, waves=[OneJ(**w) if isinstance(w, dict) else w for w in waves])
+
+    def as_dict(self) -> dict[str, Any]:
+        return super().as_dict() | {"waves": [wave.as_dict() for wave in self.waves]}
+
+    def each_j(self) -> list[Scattering]:
+        return self.waves
+
+    def _value(self) -> str:
+        area = with_error(self.cross_section, self.error_estimate)
+        return f"cross section {area} {self.units['length']}²"
+
+    def rows(self) -> str:
+        return "\n".join([*(wave.rows() for wave in self.waves), super().rows()])
 
 
 def heading(first: Scattering) -> str:

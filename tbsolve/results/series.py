@@ -1,6 +1,6 @@
 """The kinds of series, and the table of each. A table needs only its answers' JSON keys.
 
-A new command adds its row to `TABLES`, and its figures to `plots.series.FIGURES`.
+A new command adds a dataclass on `Record`, a row to `TABLES`, and one to `plots.series.FIGURES`.
 """
 
 from collections.abc import Callable, Sequence
@@ -8,12 +8,12 @@ from math import inf
 from typing import Any, NamedTuple
 
 from tbsolve.results import report, scattering
-from tbsolve.results.record import Record, Summary
+from tbsolve.results.bound_state import BoundState
+from tbsolve.results.record import Record
 from tbsolve.results.report import cell, with_error
-from tbsolve.results.result import Result
 from tbsolve.results.scattering import Scattering
 
-Answer = Result | Record
+Answer = Record
 
 _SCAN_ROW = "{:>14}  {:>18}  {:>9}  {:>16}  {:>14}  {}"
 _COMPARE_ROW = "{:<10}  {:>18}  {:>8}  {:>11}  {:>8}  {}"
@@ -24,8 +24,7 @@ class Table(NamedTuple):
     """From the first answer."""
     row: Callable[[Any, Any], str]
     """From an answer and the first one."""
-    record: Callable[..., Record] = Summary
-    """Makes an answer of JSON keys."""
+    kind: type[Record] = BoundState
 
 
 def _scan_heading(first: Any) -> str:
@@ -98,7 +97,7 @@ def command_of(answers: Sequence[Any]) -> str:
 
 def from_keys(keys: dict[str, Any]) -> Record:
     command = keys.get("command", "scatter" if "dimer" in keys else None)
-    return (TABLES[command].record if command else Summary)(**keys)
+    return (TABLES[command].kind if command else BoundState)(**keys)
 
 
 def as_text(answers: Sequence[Answer]) -> str:

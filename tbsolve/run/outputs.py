@@ -8,7 +8,7 @@ from types import TracebackType
 
 from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.problem.settings import Settings
-from tbsolve.results.record import Summary
+from tbsolve.results.bound_state import BoundState
 from tbsolve.results.series import Answer
 from tbsolve.results.storage.atomic import Pace, check_distinct, check_writable, make_folder
 from tbsolve.results.storage.streams import is_stream
@@ -43,18 +43,16 @@ class Outputs:
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> None:
-        # All ranks share a TbsolveError; after any other, none may wait for the rest.
+        # All ranks raise a TbsolveError; after any other, none may wait for the rest.
         if self._written or not isinstance(error, Exception):
             return
         if self.team.rank == 0:
             self._set_aside()
         if isinstance(error, NoBoundState | NotConverged) and (path := self.settings.json):
-            failure = Summary.of_failure(error, self.team.size)
+            failure = BoundState.missing(error, self.team.size)
             failure.add(warnings=self._warnings_of(failure))
             with suppress(TbsolveError):  # the first failure is the one to report
-                self.team.on_root(
-                    lambda: write_json(path, [] if self.series else failure.as_dict())
-                )
+                self.team.on_root(lambda: write_json(path, [] if self.series else failure))
 
     def _set_aside(self) -> None:
         """An earlier run's files would pass for this one's, but may be the only copy."""
@@ -76,52 +74,44 @@ class Outputs:
 
     def _warnings_of(self, answer: Answer) -> list[str]:
         """Its own, and those of the command."""
-        return list(dict.fromkeys([*getattr(answer, "warnings", ()), *self.console.warnings]))
+        return list(dict.fromkeys([*answer.warnings, *self.console.warnings]))
 
-    def write(self, content: Answer | Sequence[Answer], final: bool = True) -> None:
+    def write(self, answers: Sequence[Answer], final: bool = True) -> None:
         """A file can be rewritten as the work goes on, but a stream gets only the final version."""
         self._written = True
         if final:
-            for answer in content if isinstance(content, Sequence) else [content]:
+            for answer in answers:
                 answer.add(warnings=self._warnings_of(answer))
+        self.team.on_root(partial(self._write_each, answers, final))
 
-        def write() -> None:
-            if final or self._pace.is_due():
-                with self._pace.timing():
-                    self._write_each(content, final)
+    def preview(self, result: Answer) -> None:
+        with suppress(TbsolveError):  # the last write will report it, after the energy is shown
+            self.write([result], final=False)
 
-        self.team.on_root(write)
-
-    def _write_each(self, content: Answer | Sequence[Answer], final: bool) -> None:
+    def _write_each(self, answers: Sequence[Answer], final: bool) -> None:
         """Tries each file even if one fails."""
-
-        answers = content if isinstance(content, Sequence) else [content]
-
-        def records() -> list[dict[str, object]]:
-            return [answer.as_dict() for answer in answers]
+        if not (final or self._pace.is_due()):
+            return
 
         def write_hdf5(path: str) -> None:
             from tbsolve.results.answers import stored  # loads h5py
             from tbsolve.results.storage.results import write_answers
 
-            is_series = isinstance(content, Sequence)
-            write_answers(path, list(map(stored, answers)) if is_series else stored(answers[0]))
+            write_answers(path, list(map(stored, answers)) if self.series else stored(answers[0]))
 
         writers: list[tuple[str | None, Callable[[str], None]]] = [
-            (
-                self.settings.json,
-                lambda to: write_json(to, records() if self.series else records()[0]),
-            ),
-            (self.settings.csv, lambda to: write_csv(to, records())),
+            (self.settings.json, lambda to: write_json(to, answers if self.series else answers[0])),
+            (self.settings.csv, lambda to: write_csv(to, [one.as_dict() for one in answers])),
             (self.settings.output, write_hdf5),
         ]
         failures = []
-        for path, writer in writers:
-            try:
-                if path and (final or not is_stream(path)):
-                    writer(path)
-            except TbsolveError as error:
-                failures.append(str(error))
+        with self._pace.timing():
+            for path, writer in writers:
+                try:
+                    if path and (final or not is_stream(path)):
+                        writer(path)
+                except TbsolveError as error:
+                    failures.append(str(error))
         if failures:
             raise TbsolveError("; ".join(failures))
 

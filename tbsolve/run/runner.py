@@ -1,9 +1,7 @@
 """One solve, from settings to a result and its files."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -11,19 +9,19 @@ from tbsolve.errors import NotConverged, OutOfMemory, TbsolveError
 from tbsolve.problem.problem import Problem, make_problem
 from tbsolve.problem.settings import Settings
 from tbsolve.results import remarks
-from tbsolve.results.record import Summary
+from tbsolve.results.bound_state import BoundState
 from tbsolve.results.report import summary, with_error
 from tbsolve.results.result import Result, add_observables
-from tbsolve.results.storage.tables import write_json
 from tbsolve.run import faddeev, perimetric
 from tbsolve.run.job import Attempt, Job
-from tbsolve.run.outputs import Outputs, check_files
+from tbsolve.run.outputs import Outputs
 from tbsolve.run.resumption import Resumption
+from tbsolve.runtime import stack
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
 from tbsolve.solver.petsc import logged
 
-State = TypeVar("State", bound=Result | Summary)
+State = TypeVar("State", bound=BoundState)
 Preview = Callable[[Result], None]
 """Stores an energy before its observables are computed, which may take long or fail."""
 
@@ -38,14 +36,17 @@ class Runner:
     """They are recorded with each result."""
     wants_psi: bool = False
     """Whether the caller may use the wave function, even if no option asks for it."""
-    warn_of_unused: Callable[[], None] = lambda: None
-    """Names the options that nothing has read; it is called before the last write."""
+    watched: Mapping[str, str] = field(default_factory=dict)
+    """The options that PETSc should read, each with the words that name it to the user."""
     checkpoint: Resumption | None = None
     question: dict[str, Any] = field(default_factory=dict)
     """Under which the checkpoint keeps a solve's progress."""
 
-    def check_files(self, settings: Settings) -> None:
-        self.team.on_root(partial(check_files, settings))
+    def warn_of_unused(self) -> None:
+        """Before the last write, so that the files have these warnings."""
+        for name, words in self.watched.items():
+            if not stack.was_used(name):
+                self.console.warn(f"{words} was not used")
 
     def problem(self, settings: Settings, binding: bool = True) -> Problem:
         with self.team.agreeing():
@@ -115,15 +116,6 @@ class Runner:
             failure.result = result
         return result, failure
 
-    def write_records(self, settings: Settings, records: Any) -> None:
-        if settings.json:
-            self.team.on_root(partial(write_json, settings.json, records))
-
-    def solve_and_write(self, settings: Settings, show: bool = False) -> Result:
-        with Outputs(self.team, self.console, settings) as outputs:
-            found = self.resuming(settings).best_effort(settings, preview=preview_in(outputs))
-            return self.deliver(outputs, *found, show)
-
     def deliver(
         self, outputs: Outputs, result: State, failure: NotConverged | None, show: bool
     ) -> State:
@@ -131,19 +123,10 @@ class Runner:
             self.console.show(summary(result))
         self.warn_of_unused()
         try:
-            outputs.write(result)
+            outputs.write([result])
+            if failure:
+                raise failure
         except TbsolveError as error:
             error.result = result
             raise
-        if failure:
-            failure.result = result
-            raise failure
         return result
-
-
-def preview_in(outputs: Outputs) -> Preview:
-    def write(result: Result) -> None:
-        with suppress(TbsolveError):  # the last write will report it, after the energy is shown
-            outputs.write(result, final=False)
-
-    return write

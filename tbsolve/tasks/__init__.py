@@ -1,1 +1,1 @@
-"""Questions that take several solves: a spectrum, a tuned option, and scattering."""
+"""The commands that compute. Each has a file of its name, with `run(runner, settings, show)`."""

@@ -8,7 +8,7 @@ from tbsolve.errors import NoBoundState, NotConverged
 from tbsolve.problem.problem import Problem
 from tbsolve.problem.settings import Settings
 from tbsolve.results import facts
-from tbsolve.results.record import Summary
+from tbsolve.results.bound_state import BoundState
 from tbsolve.results.series import Answer, method_name
 from tbsolve.run.runner import Runner
 from tbsolve.tasks.series import Point, open_series
@@ -51,9 +51,8 @@ def _solve(problem: Problem, runner: Runner) -> Answer:
     try:
         return runner.best_effort(problem.settings)[0]
     except (NoBoundState, NotConverged) as error:
-        missing = Summary.of_failure(error, runner.team.size)
-        missing.add(**facts.of_problem(problem), kernel=kernel)
-        return missing
+        known = facts.of_problem(problem)
+        return BoundState.missing(error, runner.team.size, **known, kernel=kernel)
 
 
 def _verdict(answers: list[Any], rtol: float) -> str:

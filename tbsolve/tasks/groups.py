@@ -1,4 +1,4 @@
-"""The points of a series, shared among groups of ranks."""
+"""The points of a series, divided among groups of ranks."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +15,17 @@ T = TypeVar("T")
 
 
 @contextmanager
+def finally_together(action: Callable[[], object]) -> Iterator[None]:
+    """Like `finally`, but not after an error that only some ranks raise: they may not wait."""
+    try:
+        yield
+    except TbsolveError:
+        action()
+        raise
+    action()
+
+
+@contextmanager
 def grouped(runner: Runner, settings: Settings) -> Iterator[Runner]:
     """The runner of this rank's group."""
     team, groups = runner.team, settings.groups
@@ -27,12 +38,8 @@ def grouped(runner: Runner, settings: Settings) -> Iterator[Runner]:
     comm = team.comm.Split(team.rank * groups // team.size)
     group = Team(comm, settings.threads or team.threads)
     checkpoint = runner.checkpoint and runner.checkpoint.for_group(group)
-    try:
+    with finally_together(comm.Free):
         yield replace(runner, team=group, checkpoint=checkpoint)
-    except TbsolveError:  # all ranks share these; after any other, none may wait for the rest
-        comm.Free()
-        raise
-    comm.Free()
 
 
 def one_round(team: Team, groups: int, tasks: Sequence[Callable[[], T]]) -> list[T | TbsolveError]:

@@ -12,7 +12,7 @@ from tbsolve.inputs.textfiles import to_number
 from tbsolve.inputs.values import expanded
 from tbsolve.problem.problem import Problem
 from tbsolve.problem.settings import Settings, applies_to
-from tbsolve.results.record import Summary
+from tbsolve.results.bound_state import BoundState
 from tbsolve.results.result import Result
 from tbsolve.results.series import Answer
 from tbsolve.run import scattering
@@ -29,7 +29,7 @@ _NAMED = ("potential", "formulation", "kernel", "eigensolver", "j", "statistics"
 # These change only the cost or the start, which a start from the last point would hide.
 _FROM_SCRATCH = ("energy_guess", "threads", "memory", "eigensolver")
 _ANOTHER_STATE = ("state", "potential", "j", "spin", "statistics")
-# Of a continuous option, about so many values are tried for bad input before any work.
+# Of a continuous option, about so many values are tried for bad input before any work; arbitrary.
 _CHECKED = 10
 # Options that do not change a point of the scan.
 _INCIDENTAL = ("json", "output", "checkpoint", "quiet", "threads", "memory", "lmax_error")
@@ -125,9 +125,7 @@ class _Solver:
         try:
             result, failure = runner.best_effort(settings, self.last if self.is_warm else None)
         except (NoBoundState, NotConverged) as error:
-            missing = Summary.of_failure(error, runner.team.size)
-            missing.add(units=self.units)
-            return missing
+            return BoundState.missing(error, runner.team.size, units=self.units)
         if failure:
             result.add(status="not converged", message=str(failure))
         else:
@@ -145,7 +143,7 @@ def _add_length(answer: Answer, runner: Runner, settings: Settings) -> None:
     except NoBoundState:
         return
     except NotConverged as error:
-        failure = str(error)
+        failure: str | None = str(error)
     else:
         values = (found.particle_dimer_length, found.error_estimate, found.lmax_error)
         answer.add(**dict(zip(keys, values, strict=True)))
@@ -172,7 +170,7 @@ def _adopt_old_points(
                 f"a point is from the checkpoint of tbsolve {record['versions']['tbsolve']}, "
                 "which could pass over a level; without the file it is solved again"
             )
-            series.keep(problem, point.question, Summary(**record, warnings=[warning]))
+            series.keep(problem, point.question, BoundState(**record, warnings=[warning]))
 
 
 def _defining(options: dict[str, str], problem: Problem) -> Iterator[tuple[str, str]]:

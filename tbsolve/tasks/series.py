@@ -17,12 +17,12 @@ from typing import Any
 from tbsolve.errors import NotConverged, TbsolveError
 from tbsolve.problem.problem import Problem
 from tbsolve.problem.settings import Settings
-from tbsolve.results.record import Summary
+from tbsolve.results.bound_state import BoundState
 from tbsolve.results.result import Result
 from tbsolve.results.series import TABLES, Answer
 from tbsolve.run.outputs import Outputs
 from tbsolve.run.runner import Runner
-from tbsolve.tasks.groups import grouped, one_round
+from tbsolve.tasks.groups import finally_together, grouped, one_round
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Point:
 def has_failed(answer: Answer) -> bool:
     """A state that does not exist is an answer, and no failure."""
     if hasattr(answer, "status"):
-        return bool(answer.status == "not converged")
+        return answer.status == "not converged"
     return not answer.converged
 
 
@@ -58,7 +58,7 @@ class Series:
         answer.add(command=self.command)
         self.answers.append(answer)
         console, table = self.runner.console, TABLES[self.command]
-        console.repeat(getattr(answer, "warnings", ()))
+        console.repeat(answer.warnings)
         if self.show:
             if len(self.answers) == 1:
                 console.show(table.heading(answer))
@@ -71,7 +71,7 @@ class Series:
     def recall(self, problem: Problem, question: dict[str, Any]) -> Answer | None:
         """A finished answer from the checkpoint, unless it lacks a wanted wave function."""
         answer = self.checkpoint.recall(problem, question)
-        if isinstance(answer, Summary) and answer.E3 is not None and self.keeps_states:
+        if type(answer) is BoundState and answer.E3 is not None and self.keeps_states:
             return None
         if answer is not None and not self._resumed:
             self.runner.console.note(
@@ -112,7 +112,7 @@ class Series:
     def _solved(self, point: Point) -> Answer:
         answer = point.solve(replace(self.group, question=point.question))
         if isinstance(answer, Result) and not self.keeps_states:
-            return Summary(**answer.as_dict())
+            return BoundState(**answer.as_dict())
         answer.add(command=self.command)
         return answer
 
@@ -138,12 +138,8 @@ def open_series(runner: Runner, settings: Settings, command: str, show: bool) ->
         with grouped(runner, settings) as group:
             series = Series(runner, group, outputs, show)
             try:
-                try:
+                with finally_together(series.close):
                     yield series
-                except TbsolveError:
-                    series.close()
-                    raise
-                series.close()
             except TbsolveError as error:
                 error.result = series.answers or None
                 raise

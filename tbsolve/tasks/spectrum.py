@@ -26,13 +26,13 @@ def run(runner: Runner, settings: Settings, show: bool = False) -> list[Result]:
 def _all_at_once(series: Series, job: Job, count: int) -> list[NotConverged]:
     runner, failures = series.runner, []
     job.question = {"states": count}
-    attempts, doubt = perimetric.solve(job, range(count), runner.needs_psi(job.problem.settings))
+    attempts, reason = perimetric.solve(job, range(count), runner.needs_psi(job.problem.settings))
     for attempt in attempts:
         result, failure = runner.finished(job, attempt, series.preview)
         series.add(result)
         failures += [failure] if failure else []
-    if doubt:
-        raise NotConverged(f"there may be more states than these {len(attempts)}: {doubt}")
+    if reason:
+        raise NotConverged(f"there may be more states than these {len(attempts)}: {reason}")
     return failures
 
 

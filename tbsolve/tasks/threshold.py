@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from tbsolve.solver.bracket import Sample
 
-# Each solve aims at this share of the κ before; at the second if κ has a floor, and room is short.
+# Each solve aims at this fraction of the last κ, or at the second if κ has a floor; arbitrary.
 _DESCENT, _SLOW_DESCENT = 0.4, 0.7
-_MOST_SOLVES, _MOST_FAILURES = 30, 2
+_MOST_SOLVES, _MOST_FAILURES = 30, 2  # arbitrary
 # The error of one κ may move the threshold by this fraction of the tolerance; arbitrary.
 _FROM_ONE_SOLVE, _LOOSEST = 0.03, 1e-3
 
@@ -35,19 +35,67 @@ def _x_at(samples: list[Sample], kappa: float) -> float:
     return sum(weight * one.x for weight, one in zip(weights, samples, strict=True))
 
 
-def _next_x(samples: list[Sample], side: int, descent: float) -> float:
-    """The line falls short, and the parabola may pass the threshold, so this lies between them."""
-    last = samples[-1]
-    line, parabola = (_x_at(some, descent * last.f) for some in (samples[-2:], samples))
-    return (line + parabola) / 2 if side * (parabola - last.x) > 0 else line
-
-
 def _noise(samples: list[Sample]) -> float:
     """What the errors of three κ do to x(0)."""
     before, last = samples[-2:]
     slope = abs((last.x - before.x) / (last.f - before.f))
     weights = _weights([one.f for one in samples], 0.0)
     return slope * sum(abs(w) * one.error for w, one in zip(weights, samples, strict=True))
+
+
+class _Approach:
+    """The solves so far, on the way from a deep state to its threshold."""
+
+    def __init__(self, side: int, descent: float, tolerance: float) -> None:
+        self.side, self.descent, self.tolerance = side, descent, tolerance
+        self.bound: list[Sample] = []
+        """The last three with a state, by falling κ."""
+        self.estimates: list[float] = []
+        """x(0) from each such three."""
+        # The state ends before `missing`, and no solve is tried beyond `limit`.
+        self.missing = self.limit = side * inf
+        self.failures = 0
+
+    def add(self, new: Sample) -> None:
+        """Files a solve as failed, as without a state, or as the next on the way."""
+        if isnan(new.f) or 0 < new.f <= new.error:
+            self.limit, self.failures = new.x, self.failures + 1
+        elif new.f == 0:
+            self.missing = self.limit = new.x
+        elif self.bound and new.f >= self.bound[-1].f:
+            self.bound, self.estimates = [new], []
+        else:
+            self.bound = [*self.bound[-2:], new]
+            if len(self.bound) == 3:
+                self.estimates.append(_x_at(self.bound, 0.0))
+
+    def bracketed(self) -> Onset:
+        """Halfway between the last solve with a state and the first without."""
+        x = self.bound[-1].x
+        error = abs(self.missing - x) / 2
+        return Onset((self.missing + x) / 2, error, error < self.tolerance)
+
+    def extrapolated(self) -> Onset | None:
+        """The last x(0), if there are three to compare and no missing state contradicts it."""
+        if len(self.estimates) < 3:
+            return None
+        (a, b, c), noise = self.estimates[-3:], _noise(self.bound)
+        if self.side * (self.missing - c) <= -noise:
+            return None
+        ratio = self.bound[-1].f / self.bound[-2].f
+        # A parabola's error falls as κ³, and no faster is believed: c and b may agree by luck.
+        change = max(abs(c - b), self.descent**3 * abs(b - a)) * max(1, 2 * ratio / (1 - ratio))
+        return Onset(c, change + noise, change <= max(noise, self.tolerance))
+
+    def next_x(self) -> float:
+        """Where κ should have fallen by `descent`, but short of the limit."""
+        last, x = self.bound[-1], self.limit
+        if len(self.bound) > 1:
+            aim = self.descent * last.f
+            line, parabola = _x_at(self.bound[-2:], aim), _x_at(self.bound, aim)
+            # The line falls short, and the parabola may pass the threshold.
+            x = (line + parabola) / 2 if self.side * (parabola - last.x) > 0 else line
+        return (last.x + self.limit) / 2 if self.side * (self.limit - x) <= 0 else x
 
 
 def onset(
@@ -57,49 +105,26 @@ def onset(
     tolerance: float,
     floor: float,
 ) -> Onset:
-    """κ is 0 where the state is missing. It is positive at `deep`, and less at `shallow`.
+    """Solves ever closer to the threshold, until it is located or κ is below `floor`.
 
-    `kappa` takes x and the relative accuracy that is enough there. The search stops once κ is
-    below `floor`.
+    `kappa` takes x and the relative accuracy that is enough there. It is 0 where the state is
+    missing, positive at `deep`, and less at `shallow`.
     """
-    descent = _SLOW_DESCENT if floor else _DESCENT
-    side = 1 if shallow > deep else -1
-    bound: list[Sample] = []
-    estimates: list[float] = []
-    # The state ends before `missing`, and no solve is tried beyond `limit`.
-    missing = limit = side * inf
-    best, failures, x = Onset(deep, inf, False), 0, deep
+    way = _Approach(1 if shallow > deep else -1, _SLOW_DESCENT if floor else _DESCENT, tolerance)
+    best, x = Onset(deep, inf, False), deep
     for count in range(_MOST_SOLVES):
-        remaining = abs(x - estimates[-1]) + best.error if estimates else inf
+        remaining = abs(x - way.estimates[-1]) + best.error if way.estimates else inf
         new = kappa(x, min(_FROM_ONE_SOLVE * tolerance / remaining, _LOOSEST))
-        if isnan(new.f) or 0 < new.f <= new.error:
-            limit, failures = x, failures + 1
-        elif new.f == 0:
-            missing = limit = x
-        elif bound and new.f >= bound[-1].f:
-            bound, estimates = [new], []
-        else:
-            bound = [*bound[-2:], new]
-            estimates += [_x_at(bound, 0.0)] if len(bound) == 3 else []
-        if not bound or failures > _MOST_FAILURES:
+        way.add(new)
+        if not way.bound or way.failures > _MOST_FAILURES:
             break
-        last = bound[-1]
-        if (width := abs(missing - last.x)) < 2 * best.error:
-            best = Onset((missing + last.x) / 2, width / 2, width < 2 * tolerance)
-        if new is last and len(estimates) > 2 and side * (missing - estimates[-1]) > -_noise(bound):
-            a, b, c = estimates[-3:]
-            ratio, noise = last.f / bound[-2].f, _noise(bound)
-            # A parabola's error falls as κ³, and no faster is believed: c and b may agree by luck.
-            change = max(abs(c - b), descent**3 * abs(b - a)) * max(1, 2 * ratio / (1 - ratio))
-            best = Onset(c, change + noise, change <= max(noise, tolerance))
-        if best.converged or last.f < floor:
+        if way.bracketed().error < best.error:
+            best = way.bracketed()
+        if new is way.bound[-1]:
+            best = way.extrapolated() or best
+        if best.converged or way.bound[-1].f < floor:
             break
-        if count == 0:
-            x = shallow
-            continue
-        x = _next_x(bound, side, descent) if len(bound) > 1 else limit
-        if side * (limit - x) <= 0:
-            x = (last.x + limit) / 2
+        x = shallow if count == 0 else way.next_x()
         if abs(x) == inf:  # κ rises, so nothing leads on to the threshold
             break
     return best

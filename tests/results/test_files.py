@@ -13,6 +13,7 @@ from systems import thorough
 import tbsolve
 from tbsolve.results.plots.canvas import save
 from tbsolve.results.plots.scan import scan_figure
+from tbsolve.results.series import from_keys
 
 STORED = ROOT / "tests" / "data"
 
@@ -113,7 +114,8 @@ def test_scan_marks_missing_states_and_goes_on(cli):
     assert [float(row["scan_value"]) for row in rows] == [-90, -20, 5, -83.34]
     assert rows[0]["units.energy"] == "'=1+1"
     assert (cli.folder / "scan.png").read_bytes().startswith(b"\x89PNG")
-    assert save(scan_figure(points, r"$\oops{$"), cli.folder / "scan.pdf").stat().st_size > 0
+    answers = [from_keys(point | {"units": {"energy": r"$\oops{$"}}) for point in points]
+    assert save(scan_figure(answers), cli.folder / "scan.pdf").stat().st_size > 0
 
 
 @thorough

@@ -326,11 +326,11 @@ def test_compare_keeps_the_coordinate_formulation_beside_a_kernel():
 
 
 def test_compare_does_not_agree_with_a_method_that_finds_nothing():
-    from tbsolve.results.record import Summary
+    from tbsolve.results.bound_state import BoundState
     from tbsolve.tasks.compare import _verdict
 
     found = tbsolve.solve(**CHEAP)
-    missing = Summary.of_failure(tbsolve.NoBoundState("0 bound states"), 1)
+    missing = BoundState.missing(tbsolve.NoBoundState("0 bound states"), 1)
     missing.add(formulation="coordinate", kernel=None)
     with pytest.raises(tbsolve.NotConverged, match="coordinate does not"):
         _verdict([found, found, missing], 1e-4)

@@ -1,43 +1,32 @@
 """The energies of a scan against its parameter."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from tbsolve.numerics.arrays import Array
+from tbsolve.results.bound_state import BoundState
 from tbsolve.results.plots.canvas import literal, new_figure, title_of
-from tbsolve.results.record import Summary
 from tbsolve.results.result import threshold_of
 
 
-def _title(points: list[Summary]) -> str:
-    """The lines that all points share; the scan may vary the rest."""
+def _title(points: Sequence[BoundState]) -> str:
+    """The lines that all points have in common; the scan may vary the rest."""
     titles = [title_of(point).split("\n") for point in points if point.E3 is not None]
     return "\n".join(lines[0] for lines in zip(*titles, strict=True) if len(set(lines)) == 1)
 
 
-def scan_figure(records: list[dict[str, Any]], energy_unit: str) -> Figure:
-    if not any(isinstance(record["scan_value"], str) for record in records):
-        records = sorted(records, key=lambda record: record["scan_value"])
-    points = [Summary(**record) for record in records]
+def scan_figure(points: Sequence[BoundState]) -> Figure:
+    unit = next((point.units["energy"] for point in points if hasattr(point, "units")), "")
+    is_named = any(isinstance(point.scan_value, str) for point in points)
+    if not is_named:
+        points = sorted(points, key=lambda point: point.scan_value)
+    x = [str(point.scan_value) if is_named else point.scan_value for point in points]
     thresholds = [threshold_of(point) for point in points]
     figure, [[axis]] = new_figure(_title(points), 1, 1, (5.5, 4.2))
-    x = [record["scan_value"] for record in records]
-    if any(isinstance(value, str) for value in x):
-        x = list(map(str, x))
-
-    def column(key: str) -> Array:
-        return np.array([record[key] for record in records], dtype=float)
-
-    axis.errorbar(
-        x,
-        column("E3"),
-        np.nan_to_num(column("error_estimate")),
-        fmt="o-",
-        ms=4,
-        label="trimer $E_3$",
-    )
+    energies = np.array([point.E3 for point in points], dtype=float)
+    errors = [point.error_estimate or 0.0 for point in points]
+    axis.errorbar(x, energies, errors, fmt="o-", ms=4, label="trimer $E_3$")
     # A threshold that does not move would only flatten the curve.
     if len(set(thresholds)) > 1:
         axis.plot(x, thresholds, "s--", ms=3, label="threshold")
@@ -49,8 +38,6 @@ def scan_figure(records: list[dict[str, Any]], energy_unit: str) -> Figure:
         ]
         if marked:
             axis.plot(*zip(*marked, strict=True), marker, label=status)
-    axis.set(
-        xlabel=literal(records[0]["scan_parameter"]), ylabel=f"energy [{literal(energy_unit)}]"
-    )
+    axis.set(xlabel=literal(points[0].scan_parameter), ylabel=f"energy [{literal(unit)}]")
     axis.legend(frameon=False)
     return figure

@@ -16,8 +16,7 @@ from tbsolve.results.series import command_of, method_name
 from tbsolve.system.particles import half_integer
 
 # A spectrum that spans more than this factor below its threshold is drawn logarithmically.
-_WIDE = 50.0
-_MOST_CURVES = 10
+_WIDE, _MOST_CURVES = 50.0, 10  # both arbitrary
 
 
 def levels(results: Sequence[Result]) -> Figure:
@@ -47,10 +46,10 @@ def _curves(results: Sequence[Scattering]) -> dict[tuple[str, int, str], Array]:
     """Rows of energy, k and the phase in radians without its jumps, for each J and channel."""
     points: dict[tuple[str, int, str], list[tuple[float, ...]]] = defaultdict(list)
     for result in sorted(results, key=lambda result: result.energy):
-        for wave in vars(result).get("waves", [result]):
+        for wave in result.each_j():
             phases = wave.phases_by_channel if wave.energy else [0.0] * len(wave.channels)
             for n, (channel, phase) in enumerate(zip(wave.channels, phases, strict=True)):
-                spin = rf", $\Sigma$={half_integer(channel['spin'])}" * bool(channel["spin"])
+                spin = rf", $\Sigma$={half_integer(channel['spin'])}" if channel["spin"] else ""
                 label = rf"{wave.J}: $\lambda$={channel['lambda']}{spin}"
                 inverse = (
                     wave.k / np.tan(np.radians(phase) or np.nan)
@@ -92,7 +91,7 @@ def _smooth(
 def scattering(results: Sequence[Scattering]) -> dict[str, Figure]:
     first = results[0]
     energy, length = (literal(first.units[key]) for key in ("energy", "length"))
-    title = title_of(vars(first).get("waves", [first])[0], with_j=False)
+    title = title_of(first.each_j()[0], with_j=False)
     title = title.replace("\n", f": scattering on {first.dimer}\n")
     per_k2 = max(one.energy for one in results) / (max(one.k for one in results) ** 2 or 1)
     figures, curves = {}, _curves(results)
@@ -132,11 +131,6 @@ def methods(results: Sequence[Any]) -> Figure:
     return figure
 
 
-def _scan(points: Sequence[Any]) -> Figure:
-    unit = next((point.units["energy"] for point in points if hasattr(point, "units")), "")
-    return scan_figure([point.as_dict() for point in points], unit)
-
-
 class Figures(NamedTuple):
     names: tuple[str, ...]
     """All that `draw` may give."""
@@ -149,7 +143,7 @@ def _single(name: str, draw: Callable[[Sequence[Any]], Figure]) -> Figures:
 
 FIGURES = {
     "spectrum": _single("spectrum", levels),
-    "scan": _single("scan", _scan),
+    "scan": _single("scan", scan_figure),
     "compare": _single("compare", methods),
     "scatter": Figures(("phases", "k-cot-delta", "differential"), scattering),
 }

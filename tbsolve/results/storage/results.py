@@ -94,22 +94,19 @@ def get_answer(group: h5py.Group) -> Stored:
         keys |= System.bosons(keys["hbar2m"]).description()
     elif "state" not in group:
         return Stored(keys, None, {})
-    read = _triangles if keys["formulation"] == "coordinate" else _faddeev
+    read = _perimetric if keys["formulation"] == "coordinate" else _faddeev
     return Stored(keys, read(group, System.described(keys)), hdf5.get_arrays(group["curves"]))
 
 
 def _faddeev(file: h5py.File, system: System) -> Solution:
     state = get_state(file["state"], system)
     numbers = [_get_force(pair_group(file["potential"], system, b.pair)) for b in state.mesh.bases]
-    W = (
-        LocalInteraction.restored(hdf5.get_arrays(file["three_body"]))
-        if "three_body" in file
-        else None
-    )
+    group = file.get("three_body")
+    W = None if group is None else LocalInteraction.restored(hdf5.get_arrays(group))
     return Solution.restored(state, numbers, W)
 
 
-def _triangles(file: h5py.File, system: System) -> PerimetricSolution:
+def _perimetric(file: h5py.File, system: System) -> PerimetricSolution:
     potentials = file["potential"]
     groups = {system.pairs[0].name: potentials} if system.is_bosons else dict(potentials)
     return PerimetricSolution(

@@ -1,15 +1,11 @@
-"""Summaries as JSON and CSV."""
+"""Answers as JSON and CSV."""
 
 import csv
 import io
 import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
 
 from tbsolve.results.storage.atomic import write_atomically
-from tbsolve.results.storage.streams import is_stream
 
 # The columns that come first, whichever row has them.
 _OF_SCAN = ("scan_parameter", "scan_value", "status", "E3", "error_estimate", "converged")
@@ -18,41 +14,10 @@ _OF_SCATTERING = (
     "lmax_error", "converged", "phases_by_channel", "mixing_angles",
 )  # fmt: skip
 
-_held: ContextVar[dict[tuple[str, str], bytes]] = ContextVar("held")
-
-
-@contextmanager
-def holding_streams() -> Iterator[Callable[[], None]]:
-    """A growing table is rewritten in a file, but a stream must get it only once.
-
-    Yields the function that sends each stream the last version of its tables.
-    """
-    held: dict[tuple[str, str], bytes] = {}
-
-    def send() -> None:
-        by_path: dict[str, bytes] = {}
-        for (path, _), data in held.items():
-            by_path[path] = by_path.get(path, b"") + data
-        for path, data in by_path.items():
-            write_atomically(path, data)
-
-    token = _held.set(held)
-    try:
-        yield send
-    finally:
-        _held.reset(token)
-
-
-def _write(path: str, form: str, text: str) -> None:
-    held = _held.get(None)
-    if held is not None and is_stream(path):
-        held[path, form] = text.encode()
-    else:
-        write_atomically(path, text.encode())
-
 
 def write_json(path: str, content: Any) -> None:
-    _write(path, "json", json.dumps(content, indent=2, allow_nan=False) + "\n")
+    text = json.dumps(content, indent=2, allow_nan=False, default=lambda answer: answer.as_dict())
+    write_atomically(path, f"{text}\n".encode())
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -84,4 +49,4 @@ def write_csv(path: str, records: list[dict[str, Any]]) -> None:
     writer = csv.DictWriter(text, columns)
     writer.writeheader()
     writer.writerows(rows)
-    _write(path, "csv", text.getvalue())
+    write_atomically(path, text.getvalue().encode())
