@@ -66,23 +66,6 @@ class Surface:
         return values
 
 
-class Volume:
-    """A function [q, θ, p] on a surface and a mesh in q, for values at scattered points."""
-
-    def __init__(self, surface: Surface, q: Grid, values: Array) -> None:
-        self.surface, self.q = surface, q
-        values = stencils.padded(stencils.padded(values.T).T[:, surface.mirror])
-        self.values = np.ascontiguousarray(values.transpose(0, 2, 1))
-
-    def __call__(self, p: Array, q: Array, theta: Array) -> Array:
-        """For arrays of one shape; zero above either top."""
-        row, q_offset = self.q.locate(q)
-        points = self.surface.points(np.where(q > self.q.top, np.inf, p), theta)
-        out, weights = np.empty(p.size), np.empty((2, WIDTH * LANES))
-        _sample(*points, row.ravel(), _with_spare_lanes(q_offset), self.values, *weights, out)
-        return out.reshape(p.shape)
-
-
 @inlined
 def _add(array: Array, index: int, value: Any) -> None:
     store(array, index, load(array, index) + value)
@@ -170,22 +153,3 @@ def _scatter(
         for i in range(size):
             for j in range(width):
                 wide[i, j] = 0
-
-
-@compiled
-def _sample(
-    corner: Array, p_offset: Array, theta_offset: Array, row: Array, q_offset: Array,
-    f: Array, p_weights: Array, q_weights: Array, out: Array,
-) -> None:  # fmt: skip
-    _, size, width = f.shape
-    for first in range(0, len(corner), LANES):
-        _store_weights(p_weights, load(p_offset, first))
-        _store_weights(q_weights, load(q_offset, first))
-        for lane in range(min(LANES, len(corner) - first)):
-            sector, cell = divmod(corner[first + lane], size)
-            value = splat(0.0)
-            for k in range(WIDTH if sector >= 0 else 0):
-                start = ((row[first + lane] + k) * size + cell) * width + sector
-                in_row = _along_p(f, start, width, p_weights, lane)
-                value = value + in_row * item(q_weights, k * LANES + lane)
-            out[first + lane] = total(value * _theta_weights(theta_offset[first + lane]))

@@ -9,13 +9,13 @@ import numpy as np
 from tbsolve.formulations.perimetric.state import VOLUME, PerimetricSolution, PerimetricState, sides
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import gauss, gauss_panels
+from tbsolve.observables.values import PER_ENERGY_ERROR, curve_name, distances, rho_squared
 from tbsolve.system.particles import Pair
 
+# Arbitrary: the points of the angle's curve, the fewest across it, and a negligible probability.
 _ANGLES, _ACROSS, _NOTHING = 120, 64, 1e-16
-# The error of a value is this many of its change from the mesh before,
+# The error of a value is this many of its change from the mesh before. An arbitrary margin.
 _PER_CHANGE = 2.0
-# and this many of the energy's error over its distance from the threshold.
-_PER_ENERGY_ERROR = 10.0
 
 
 def pair_density(state: PerimetricState, a: int, r: Array) -> Array:
@@ -60,13 +60,8 @@ def angle_density(state: PerimetricState, a: int, theta: Array) -> Array:
 
 
 def _distances(state: PerimetricState, pair: Pair) -> dict[str, float]:
-    a, w, r = pair.slot, state.mesh.system.w, sides(state.mesh.u)
-    # The pair's centre of mass lies this share of the way from its first particle to the second.
-    share = w(a + 1) / (w(a + 1) + w(a + 2))
-    rho2: Array = (
-        (1 - share) * r[a - 1] ** 2 + share * r[a - 2] ** 2 - share * (1 - share) * r[a] ** 2
-    )
-    squares, probability = {"r": r[a] ** 2, "rho": rho2}, state.probability
+    r, probability = sides(state.mesh.u), state.probability
+    squares = {"r": r[pair.slot] ** 2, "rho": rho_squared(state.mesh.system, pair, r)}
     return {
         f"{name}_{kind}": float(np.sum(probability * square ** (power / 2)) ** (1 / power))
         for name, square in squares.items()
@@ -77,30 +72,18 @@ def _distances(state: PerimetricState, pair: Pair) -> dict[str, float]:
 def _values(state: PerimetricState) -> dict[str, Any]:
     system = state.mesh.system
     pairs = {pair.name: _distances(state, pair) for pair in system.pairs}
-
-    def mean(key: str, power: int = 1) -> float:
-        return float(
-            sum(p.copies / 3 * pairs[p.name][key] ** power for p in system.pairs) ** (1 / power)
-        )
-
     energies = {"H0": state.energy - state.V - state.W, "V": state.V, "W": state.W}
-    return {
-        **{key: system.energy_unit * value for key, value in energies.items()},
-        "r_mean": mean("r_mean"),
-        "rho_mean": mean("rho_mean"),
-        "r_rms": mean("r_rms", 2),
-        "pairs": pairs,
-        "radii": {p.spectator.name: system.arm(p) * pairs[p.name]["rho_rms"] for p in system.pairs},
-    }
+    in_units = {key: system.energy_unit * value for key, value in energies.items()}
+    return in_units | distances(system, pairs)
 
 
 def observe(
-    solution: PerimetricSolution, energy_share: float
+    solution: PerimetricSolution, energy_fraction: float
 ) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The JSON key `coordinate`, and the curves. `energy_share` is δE/(threshold - E)."""
+    """The JSON key `coordinate`, and the curves. `energy_fraction` is δE/(threshold - E)."""
     state, system = solution.state, solution.state.mesh.system
     found, before = _values(state), _values(solution.coarser or state)
-    of_state = _PER_ENERGY_ERROR * energy_share
+    of_state = PER_ENERGY_ERROR * energy_fraction
     errors = {
         key: _PER_CHANGE * abs(value - before[key]) + of_state * abs(value)
         for key, value in found.items()
@@ -122,5 +105,5 @@ def observe(
         norm += pair.copies / 3 * float(weights @ density)
         own = {"r": r, "pair_density": density, "theta": theta}
         own["angle_density"] = angle_density(state, pair.slot, theta)
-        curves |= {f"{pair.name}/" * (not system.is_bosons) + key: v for key, v in own.items()}
+        curves |= {curve_name(system, pair, key): curve for key, curve in own.items()}
     return found | {"H": system.energy_unit * state.energy, "norm": norm, "errors": errors}, curves

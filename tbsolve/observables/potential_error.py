@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from tbsolve.potentials.tables.table import Table
     from tbsolve.twobody.tabulated import Reading
 
-# The density needs only two digits, so the meshes are coarse.
+# The density needs only two digits, so the meshes are coarse. Arbitrary.
 _ORDER, _MOST_PANELS, _HIGHEST_WAVE = 5, 200, 24
-# Set by benchmarks/sweep.
-_RIVAL_MARGIN, _ROUNDING_MARGIN = 2.0, 2.5
+# Fitted by benchmarks/sweep.
+_CHOICE_MARGIN, _ROUNDING_MARGIN = 2.0, 2.5
 
 
 def potential_error(
@@ -31,7 +31,7 @@ def potential_error(
     """From one kind of pair, in the system's unit; `coupling` takes the table's V to the pair's."""
     r = radii(table.rows[0], 14 / component.q.soft)
     V = coupling * table.function(r.points)
-    return _of_rivals(table, coupling, r, first_order(state, component, r, V, team))
+    return _of_alternatives(table, coupling, r, first_order(state, component, r, V, team))
 
 
 def perimetric_error(state: PerimetricState, force: Force) -> float:
@@ -41,20 +41,22 @@ def perimetric_error(state: PerimetricState, force: Force) -> float:
     V = force.coupling * force.table.function(r.points)
     density = r.weights * pair_density(state, force.pair.slot, r.points)
     density[r.points < force.interaction.core_radius] = 0
-    return _of_rivals(force.table, force.coupling, r, _shift(force.pair, density, r, V))
+    return _of_alternatives(force.table, force.coupling, r, _shift(force.pair, density, r, V))
 
 
-def _of_rivals(table: "Table", coupling: float, r: Radii, shift: Callable[[Array], float]) -> float:
-    def effect(rival: Callable[[Array], Array]) -> float:
+def _of_alternatives(
+    table: "Table", coupling: float, r: Radii, shift: Callable[[Array], float]
+) -> float:
+    def effect(other: Callable[[Array], Array]) -> float:
         with np.errstate(all="ignore"):
-            return abs(shift(coupling * rival(r.points)))
+            return abs(shift(coupling * other(r.points)))
 
     choices = sum(
-        max((weight * effect(rival) for weight, rival in rivals), default=0)
-        for rivals in table.doubts
+        max((weight * effect(other) for weight, other in alternatives), default=0)
+        for alternatives in table.doubts
     )
     rounding = np.sqrt(np.mean([effect(curve) ** 2 for curve in table.roundings]))
-    return float(_RIVAL_MARGIN * choices + _ROUNDING_MARGIN * rounding)
+    return float(_CHOICE_MARGIN * choices + _ROUNDING_MARGIN * rounding)
 
 
 def matrix_error(state: State, component: Component, reading: "Reading", team: Team) -> float:
@@ -65,8 +67,11 @@ def matrix_error(state: State, component: Component, reading: "Reading", team: T
     blocks = [block for block in basis.spans if block.s >= 0]
     V = expectation(full, basis, blocks, interaction)
     return basis.pair.copies * sum(
-        max(weight * abs(expectation(full, basis, blocks, rival) - V) for weight, rival in rivals)
-        for rivals in reading.doubts()
+        max(
+            weight * abs(expectation(full, basis, blocks, other) - V)
+            for weight, other in alternatives
+        )
+        for alternatives in reading.doubts()
     )
 
 

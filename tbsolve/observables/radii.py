@@ -10,7 +10,7 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import gauss_panels, subdivided
 from tbsolve.runtime.parallel import Team
 
-# A state's density is followed over this many decay lengths, on panels of this ratio.
+# A state's density is followed over this many decay lengths, on panels of this ratio. Arbitrary.
 _DECAY_LENGTHS, _RATIO = 14, 1.3
 
 

@@ -1,5 +1,4 @@
-from functools import cache
-from types import SimpleNamespace
+from functools import cache, partial
 
 import mpmath
 import numpy as np
@@ -9,11 +8,13 @@ from systems import thorough
 import tbsolve
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss, gauss_panels
-from tbsolve.observables.bosons import fourier
-from tbsolve.observables.bosons.amplitudes import Amplitudes
-from tbsolve.observables.bosons.coordinate import by_bessel
+from tbsolve.observables import fourier
+from tbsolve.observables.amplitudes import Amplitudes
+from tbsolve.observables.channels.coordinate import by_bessel
+from tbsolve.observables.channels.expansion import Waves
 from tbsolve.observables.radii import Radii
 from tbsolve.runtime.parallel import Team
+from tbsolve.system.channels import Basis, Cut
 
 ENERGIES = {
     ("yama-23", 12): (67.149298, -91.687867),
@@ -131,27 +132,23 @@ class Gaussian:
         diagonal = matrix[0, 0] * a**2 + matrix[1, 1] * b**2
         return sum(np.exp(-diagonal / 2 + sign * matrix[0, 1] * a * b * x) for sign in (1, -1))
 
-    def grids(self, step):
-        return (Grid(0, 2.0, 9.0).with_step(step / 2),) * 2
-
-    def full_on(self, p, q, x, team):
-        return self.at(p, q[:, None, None], x[:, None])
-
     def component_waves(self, p, q):
         x, w_x = gauss(40)
-        return (even_legendre(self.channels, x).T * w_x) @ self.full_on(p, q, x, None)
+        return (even_legendre(self.channels, x).T * w_x) @ self.at(p, q[:, None, None], x[:, None])
 
 
-@pytest.mark.parametrize(("route", "tolerance"), [(by_bessel, 1e-10), (fourier.by_fourier, 1e-7)])
+# The Gaussian stands for ψ, so Pψ is zero.
+by_fourier = partial(fourier.by_fourier, permuted=lambda p, q, x: 0 * p)
+
+
+@pytest.mark.parametrize(("route", "tolerance"), [(by_bessel, 1e-10), (by_fourier, 1e-7)])
 def test_transforms_against_a_known_one(route, tolerance):
-    function = Gaussian()
-    p, q = function.grids(0.045)
+    function, system = Gaussian(), precise("yama-23", 12, "1d").system
+    p = q = Grid(0, 2.0, 9.0).with_step(0.045 / 2)
     waves = function.component_waves(p.points, q.points) * q.measure[:, None, None] * p.measure
-    space = SimpleNamespace(
-        wave_function=function, team=Team(), p=p, q=q, psi=waves, Psi=waves, faddeev_norm=1
-    )
+    basis = Basis.of(system, system.pairs[0], Cut(26))
     r = Radii(*gauss_panels(np.linspace(0, 8, 5), 12))
-    spatial = route(space, r, r)
+    spatial = route(Waves(basis, p, q, waves, waves, np.full(14, True)), r, r, Team())
 
     x, w_x = gauss(40)
     exact = function.at(r.points, r.points[:, None, None], x[:, None], np.linalg.inv(function.A))

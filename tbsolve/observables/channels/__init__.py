@@ -1,1 +1,1 @@
-"""Any three particles, whose Ψ is expanded in the channels of each pair."""
+"""Observables from Ψ in the channels of each pair."""

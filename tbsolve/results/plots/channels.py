@@ -7,16 +7,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tbsolve.formulations.state import Component
+from tbsolve.observables.amplitudes import Amplitudes
 from tbsolve.results.plots.canvas import COLOURS, new_figure
 from tbsolve.results.plots.pair import PairPainter
 from tbsolve.results.result import Result
 from tbsolve.system.channels import Channel
 from tbsolve.system.particles import System, half_integer
 
-# The largest channels of a pair that get a bar, and a row of contours.
+# The largest channels of a pair that get a bar, and a row of contours. Arbitrary.
 _BARS, _ROWS = 10, 3
-# In percent. Smaller weights are within the errors of a default run.
+# In percent. Smaller weights are within the errors of a default run. Arbitrary.
 _SMALLEST_WEIGHT = 1e-4
+# The height of the figure of amplitudes. Arbitrary.
 _AMPLITUDE_DECADES = 8
 
 
@@ -33,8 +35,10 @@ def _largest(result: Result, pair: str, count: int) -> dict[Channel, float]:
     return {Channel(r["l"], r["s"], r["j"], r["lambda"], r["I"]): r["weight"] for r in rows}
 
 
-def _bars(axis: Any, title: str, shares: dict[str, float]) -> None:
-    shown = {label: share for label, share in shares.items() if share > _SMALLEST_WEIGHT}
+def _bars(axis: Any, title: str, fractions: dict[str, float]) -> None:
+    shown = {
+        label: fraction for label, fraction in fractions.items() if fraction > _SMALLEST_WEIGHT
+    }
     axis.set(title=title, xscale="log", xlabel="weight [%]", xlim=(_SMALLEST_WEIGHT, 3000))
     axis.set(xticks=[1e-4, 1e-2, 1, 100], ylim=(_BARS - 0.4, -0.6))
     bars = axis.barh(list(shown), list(shown.values()), color=COLOURS[2])
@@ -43,16 +47,18 @@ def _bars(axis: Any, title: str, shares: dict[str, float]) -> None:
 
 
 def weights(result: Result, title: str) -> Figure:
-    """The shares of each total L, and of the channels of each pair."""
+    """The fractions of each total L, and of the channels of each pair."""
     assert result.momentum
     system = result.system
     panels = 1 + len(system.pairs)
     figure, [[orbital, *axes]] = new_figure(title, 1, panels, (1 + 3.6 * panels, 4))
-    by_L = {f"$L$={L}": share for L, share in result.momentum["orbital"].items()}
+    by_L = {f"$L$={L}": fraction for L, fraction in result.momentum["orbital"].items()}
     _bars(orbital, "total orbital angular momentum", by_L)
     for axis, pair in zip(axes, system.pairs, strict=True):
-        shares = _largest(result, pair.name, _BARS)
-        _bars(axis, f"channels of {pair.name}", {_label(system, c): w for c, w in shares.items()})
+        fractions = _largest(result, pair.name, _BARS)
+        _bars(
+            axis, f"channels of {pair.name}", {_label(system, c): w for c, w in fractions.items()}
+        )
     return figure
 
 
@@ -60,8 +66,31 @@ class ChannelPainter(PairPainter):
     def figures(self) -> Iterator[tuple[str, Figure]]:
         if self.component:
             yield "amplitudes", self.amplitudes(self.component)
-        yield from super().figures()
-        yield "waves", self.waves()
+        yield from self.distributions()
+        yield "waves", self.waves(list(_largest(self.result, self.pair.name, _ROWS)))
+
+    def paper_figures(self) -> Iterator[tuple[str, Figure]]:
+        """For three identical bosons at 0⁺."""
+        if self.interaction and (separable := self.interaction.separable) and separable.rank == 1:
+            state = self.result.faddeev.state.components[0]
+            yield "amplitudes", self.spectator_amplitudes(Amplitudes(state, separable))
+        yield from self.distributions()
+        for name, waves in (("low", (0, 2, 4)), ("high", (6, 8, 10))):
+            yield f"waves-{name}", self.waves([Channel(l, 0, l, l, l) for l in waves])
+        figure, [[axis]] = new_figure(self.title, 1, 1, (5.5, 4.4))
+        self.contours(figure, axis, self.result.Psi(*self.plane, 1.0), r"\Psi(p, q, x = 1)")
+        yield "cut", figure
+
+    def spectator_amplitudes(self, F: Amplitudes) -> Figure:
+        figure, [[axis]] = new_figure(self.title, 1, 1, (5.5, 4.2))
+        q = np.geomspace(F.state.q.soft / 50, min(F.state.q.top, 20 * F.interaction.momentum), 200)
+        for l, values, colour in zip(F.waves, F(q), COLOURS, strict=False):
+            axis.loglog(q, np.abs(values), color=colour, label=f"$l$ = {l}")
+        # The unit of a user's own form factor is not known.
+        unit = "" if self.result.potential == "python" else f" [{self.length}$^{{l+2}}$]"
+        axis.set(xlabel=f"$q$ {self.unit(-1)}", ylabel=f"$|F_l(q)|${unit}", xlim=(q[0], q[-1]))
+        axis.legend(frameon=False, ncols=2)
+        return figure
 
     def amplitudes(self, component: Component) -> Figure:
         """The size of the Faddeev component against the spectator's momentum."""
@@ -83,10 +112,9 @@ class ChannelPainter(PairPainter):
         axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         return figure
 
-    def waves(self) -> Figure:
-        """Ψ and ψ in the largest channels."""
+    def waves(self, channels: list[Channel]) -> Figure:
+        """Ψ and ψ side by side."""
         result, pair = self.result, self.pair.name
-        channels = _largest(result, pair, _ROWS)
         columns = {r"\Psi": result.Psi_channel}
         if self.component:
             columns[r"\psi"] = result.psi_channel

@@ -15,29 +15,20 @@ from tbsolve.results.result import Result
 from tbsolve.system.particles import Pair
 from tbsolve.twobody.interaction import Interaction
 
+# Along each axis of a contour plot. Arbitrary.
 _PLANE_POINTS = 110
 
 
-def _quantile(points: Array, density: Array, share: float) -> float:
+def _quantile(points: Array, density: Array, fraction: float) -> float:
     cumulative = np.cumsum(density.sum(axis=0) * np.gradient(points))
-    return float(np.interp(share, cumulative / cumulative[-1], points))
+    return float(np.interp(fraction, cumulative / cumulative[-1], points))
 
 
 class PairPainter:
-    l_per_row = 1
-    """The step of l between the rows of a distribution."""
-
     def __init__(self, result: Result, pair: Pair, title: str) -> None:
-        self.result, self.pair, self.title, self.curves = (
-            result,
-            pair,
-            title,
-            result.curves_of(pair),
-        )
-        self.system, self.length = (
-            result.system,
-            literal(result.units["length"]),
-        )
+        self.result, self.pair, self.title = result, pair, title
+        self.system, self.curves = result.system, result.curves_of(pair)
+        self.length = literal(result.units["length"])
         parts = zip(result.faddeev.state.components, result.faddeev.interactions, strict=True)
         # Both stay None for a pair with no force.
         self.component: Component | None = None
@@ -49,7 +40,7 @@ class PairPainter:
     def unit(self, power: int) -> str:
         return f"[{self.length}]" if power == 1 else f"[{self.length}$^{{{power}}}$]"
 
-    def figures(self) -> Iterator[tuple[str, Figure]]:
+    def distributions(self) -> Iterator[tuple[str, Figure]]:
         if self.interaction and self.interaction.radial_parts():
             yield "potential", potential(self.result, self.pair, self.interaction, self.title)
         yield "momentum", self._sums(("n_sub", "p", "p"), ("n_spec", "q", "q"), power=-1)
@@ -61,13 +52,13 @@ class PairPainter:
         for (linear, tail), (name, variable, symbol) in zip(axes.T, panels, strict=True):
             points, density = self.curves[variable], self.curves[name]
             label = rf"${name[0]}_\mathrm{{{name[2:]}}}({symbol})$ {self.unit(-power)}"
-            for axis, share in ((linear, 0.995), (tail, 1 - 1e-6)):
-                end = _quantile(points, density, share)
+            for axis, fraction in ((linear, 0.995), (tail, 1 - 1e-6)):
+                end = _quantile(points, density, fraction)
                 shown = slice(int(np.searchsorted(points, end)) + 1)
                 sums = np.cumsum(density, axis=0)
                 present = np.flatnonzero(density.any(axis=1))
                 for n, colour in zip(present, COLOURS, strict=False):
-                    l, curve = self.l_per_row * n, sums[n]
+                    l, curve = 2 * n if self.system.is_bosons else n, sums[n]
                     axis.plot(
                         points[shown], curve[shown], color=colour, lw=1.2, label=rf"$l \leq {l}$"
                     )

@@ -28,7 +28,7 @@ def figures(
         )
         interaction = solution.interactions.get(pair.name)
         if interaction and interaction.radial_parts():
-            name = f"{pair.name}-" * (not system.is_bosons) + "potential"
+            name = "potential" if system.is_bosons else f"{pair.name}-potential"
             yield name, potential(result, pair, interaction, title)
     distances.set(
         xlabel=f"$r$ [{length}]", ylabel=f"probability [{length}$^{{-1}}$]", xlim=(0, end)

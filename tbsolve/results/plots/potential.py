@@ -8,9 +8,9 @@ from tbsolve.results.result import Result
 from tbsolve.system.particles import Pair
 from tbsolve.twobody.interaction import Interaction
 
-# More rows than this get small markers, which would otherwise hide the curve.
+# More rows than this get small markers, which would otherwise hide the curve. Arbitrary.
 _FEW_ROWS = 150
-# A dip below this share of the typical |V| is rounding noise.
+# A dip below this fraction of the typical |V| is rounding noise. Arbitrary.
 _NO_WELL = 1e-6
 
 

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from tbsolve.formulations.perimetric.state import PerimetricSolution
 from tbsolve.results.plots import perimetric
-from tbsolve.results.plots.bosons import BosonPainter
 from tbsolve.results.plots.canvas import save, title_of
 from tbsolve.results.plots.channels import ChannelPainter, weights
 from tbsolve.results.result import Result
@@ -23,7 +22,7 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     if isinstance(result.solution, PerimetricSolution):
         yield from perimetric.figures(result, result.solution, title)
     elif system.is_bosons:
-        yield from BosonPainter(result, system.pairs[0], title).figures()
+        yield from ChannelPainter(result, system.pairs[0], title).paper_figures()
     else:
         yield "weights", weights(result, title)
         for pair in system.pairs:

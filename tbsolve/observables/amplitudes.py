@@ -9,7 +9,9 @@ from tbsolve.numerics.quadrature import backward_rule, even_legendre
 from tbsolve.system.jacobi import shifted
 from tbsolve.twobody.separable import SeparableInteraction
 
+# Of the series that continues F_l to small q. Arbitrary.
 _DEGREE = 24
+# The rounding error of a sum over the sum of its terms' sizes. Arbitrary: some 50 ulp.
 _ROUNDING = 1e-14
 
 

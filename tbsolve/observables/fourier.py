@@ -1,4 +1,4 @@
-"""The direct route to coordinate space: two 3D Fourier transforms, with no partial waves.
+"""The direct route to coordinate space for three bosons: two 3D Fourier transforms.
 
 With the z axis along the new vector s⃗, and μ its cosine with the vector that stays,
 
@@ -8,6 +8,7 @@ The integral over x is of Filon's type: f is a polynomial on each panel, and the
 oscillating factor is integrated exactly.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -20,12 +21,13 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.bessel import TRANSFORM_MARGIN, WINDOW, windowed_bessel
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss, gauss_panels
-from tbsolve.observables.bosons.coordinate import Spatial
-from tbsolve.observables.bosons.momentum import MomentumSpace
+from tbsolve.observables.channels.coordinate import Spatial
+from tbsolve.observables.channels.expansion import Waves
 from tbsolve.observables.radii import Radii
+from tbsolve.runtime.parallel import Team
 from tbsolve.system.jacobi import EQUAL_MASSES
 
-_STEP = 0.045
+# The points on each panel of x, and the panels, are arbitrary.
 _ORDER = 10
 # Functions are even in x, and Ψ peaks at x = 1.
 _EDGES = np.cos([np.pi / 2, 1.1, 0.65, 0.25, 0])
@@ -115,15 +117,16 @@ def _angular_derivative() -> Array:
     return np.sqrt(1 - X**2)[:, None] * block_diag(*(slopes / half for half in _HALVES))
 
 
-def by_fourier(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
-    wave_function, team = space.wave_function, space.team
-    p, q = wave_function.grids(_STEP)
-    measure = q.measure[:, None, None] * p.measure / np.sqrt(space.faddeev_norm)
-    waves = _FROM_FINE @ even_legendre(wave_function.channels, _FINE)
-    psi = (
-        waves[:, : space.psi.shape[1]] @ wave_function.component_waves(p.points, q.points) * measure
-    )
-    Psi = _FROM_FINE @ wave_function.full_on(p.points, q.points, _FINE, team) * measure
+def by_fourier(
+    waves: Waves, r: Radii, rho: Radii, team: Team, permuted: Callable[[Array, Array, Array], Array]
+) -> Spatial:
+    """`permuted` is 4π Pψ(p, q, x), so the partial waves of Ψ are not used."""
+    p, q = waves.p, waves.q
+    harmonics = _FROM_FINE @ even_legendre(len(waves.basis), _FINE)
+    psi = harmonics @ waves.psi
+    mesh = np.broadcast_arrays(p.points, q.points[:, None, None], _FINE[:, None])
+    others = permuted(*(axis.ravel() for axis in mesh)).reshape(mesh[0].shape)
+    Psi = psi + _FROM_FINE @ others * q.measure[:, None, None] * p.measure
 
     def halfway(f: Array) -> Array:
         """[q, x, p] to [value or derivative, ρ, μ, p]"""
@@ -135,7 +138,7 @@ def by_fourier(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
     intermediate_norm = float(W_X @ np.einsum("axp,axp->x", Psi[0], Psi[0]))
 
     step, d_theta = FourierStep(p, r), _angular_derivative()
-    projector = waves.T * W_X
+    projector = harmonics.T * W_X
 
     def finish(part: slice) -> tuple[Array, Array, float]:
         (f, f_r), (F, F_r) = step(psi[0, part], True), step(Psi[0, part], True)
@@ -148,6 +151,8 @@ def by_fourier(space: MomentumSpace, r: Radii, rho: Radii) -> Spatial:
         return projector @ F, W_X @ F**2, 3 * float(np.sum(W_X @ gradients))
 
     projected, density, H0 = zip(*team.share(finish, len(rho.points), 8), strict=True)
+    in_waves, whole = np.concatenate(projected), np.concatenate(density)
+    by_wave = np.sum(in_waves**2, axis=0), np.sum(in_waves**2, axis=2).T
     return Spatial(
-        r, rho, np.concatenate(projected), np.concatenate(density), sum(H0), intermediate_norm
+        in_waves[:, waves.acts], *by_wave, whole.sum(0), whole.sum(1), sum(H0), intermediate_norm
     )
