@@ -1,10 +1,11 @@
 """Observables and wave functions of any three particles."""
 
+from copy import copy
 from functools import cache
 
 import numpy as np
 import pytest
-from numpy.polynomial.legendre import leggauss
+from numpy.polynomial.legendre import Legendre, leggauss
 from systems import ABC, FFX, NNP, gaussian, pair, thorough
 
 import tbsolve
@@ -29,6 +30,15 @@ def test_expectation_of_h_is_the_energy(name, L):
     assert momentum["orbital"][L] == pytest.approx(100, abs=1e-4)
     for channels in momentum["channels"].values():
         assert sum(channel["weight"] for channel in channels) == pytest.approx(100, abs=1e-2)
+
+
+@pytest.mark.parametrize("name", ["ABC", "FFX"])
+def test_coordinate_space_has_the_same_energies_and_weights(name):
+    result = copy(solved(name))
+    result.compute_observables("all")
+    for key in ("H0", "V"):
+        assert result.coordinate[key] == pytest.approx(result.momentum[key], rel=1e-6)
+    assert result.coordinate["weights"] == pytest.approx(result.momentum["weights"], abs=1e-5)
 
 
 def test_potential_energy_is_the_slope_in_the_strength():
@@ -81,6 +91,16 @@ def test_full_wave_function_is_the_same_from_every_pair():
         lengths = np.linalg.norm([p, q], axis=2)
         values.append(result.Psi(*lengths, np.sum(p * q, 1) / lengths.prod(0), pair=name))
     np.testing.assert_allclose(values[1:], [values[0]] * 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["B-C", "A-C", "A-B"])
+def test_full_wave_function_is_the_sum_of_its_waves(name):
+    result, p, q, x = solved("ABC"), [0, 0.1, 0.4], [0, 0.35, 0.3], np.array([0.2, 1, -0.6])
+    series = sum(
+        (-1) ** l * np.sqrt(2 * l + 1) * Legendre.basis(l)(x) * result.Psi_l(l, p, q, pair=name)
+        for l in range(12)
+    )
+    np.testing.assert_allclose(series / (4 * np.pi), result.Psi(p, q, x, pair=name), rtol=1e-5)
 
 
 def test_wave_functions_refuse_what_the_system_lacks():

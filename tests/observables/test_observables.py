@@ -8,8 +8,8 @@ from systems import thorough
 import tbsolve
 from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.quadrature import even_legendre, gauss, gauss_panels
-from tbsolve.observables import fourier
 from tbsolve.observables.amplitudes import Amplitudes
+from tbsolve.observables.channels import fourier
 from tbsolve.observables.channels.coordinate import by_bessel
 from tbsolve.observables.channels.expansion import Waves
 from tbsolve.observables.radii import Radii

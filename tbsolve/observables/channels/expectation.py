@@ -53,7 +53,7 @@ class _View:
             return
         self.r, self.rho = r, rho = coordinate.spatial_meshes(solution, waves, force, stage)
         if transform == "direct":
-            from tbsolve.observables.fourier import by_fourier  # loads SciPy
+            from tbsolve.observables.channels.fourier import by_fourier  # loads SciPy
 
             def permuted(p: Array, q: Array, x: Array) -> Array:
                 return full.g0(p, q) * permutation.at_angle(state, pair, p, q, x, team)
