@@ -10,7 +10,7 @@ from tbsolve.runtime.memory import bytes_allowed
 from tbsolve.runtime.parallel import Team
 
 # Arbitrary limits. Each stage takes about five times the time and the memory of the one before.
-_LAST_LEVEL = 2
+_LAST_STAGE = 2
 _MOST_POINTS = 7e7
 # Derived: five arrays of the largest size are held at once.
 _BYTES_PER_POINT = 40
@@ -49,7 +49,7 @@ def observe(
             f"and {memory / 1e9:.3g} GB are free"
         )
     most_points = min(_MOST_POINTS, memory / _BYTES_PER_POINT)
-    for stage in range(_LAST_LEVEL + 1):
+    for stage in range(_LAST_STAGE + 1):
         found = expectation.observe(solution, transform, binding / system.energy_unit, stage, team)
         # The direct route has a fixed rule in the angle, which further stages would not help.
         space = found.coordinate if found.coordinate and transform == "bessel" else found.momentum

@@ -73,7 +73,7 @@ class Plan:
         self.sharpness = max(round((_EQUAL_ANGLE / angle) ** _ANGLE_POWER, 6), 1.0)
 
     def _rounded(self, pair: Pair, energy: float, kinetic: float) -> float:
-        """The momentum of an energy, rounded down to a quarter octave so that noise moves no mesh."""
+        """The momentum of an energy, rounded to a quarter octave so that noise moves no mesh."""
         k = self.problem.force(pair).interaction.momentum
         return float(k * 2 ** (4 * log2(sqrt(energy / kinetic) / k) // 1 / 4))
 

@@ -63,15 +63,3 @@ def shifted(q: Array, q_prime: Array, x: Array, recoil: float) -> tuple[Array, A
 def shifted_sine(q_prime: Array, x: Array, pi: Array) -> Array:
     """The sine that goes with the cosine of `shifted`."""
     return q_prime[:, None] * np.sqrt((1 - x) * (1 + x)) / pi
-
-
-def permuted(p: Array, q: Array, x: Array) -> tuple[Array, Array, Array]:
-    """For equal masses, the lengths of p⃗/2 + ¾q⃗ and p⃗ - q⃗/2, and the acute angle between them.
-
-    They are the Jacobi momenta of another pair; -x gives those of the third.
-    """
-    pq = p * q
-    pair = np.sqrt((p / 2 - 0.75 * q) ** 2 + 0.75 * pq * (1 + x))
-    spectator = np.sqrt((p - q / 2) ** 2 + pq * (1 - x))
-    dot = (p**2 - 0.75 * q**2 + pq * x) / 2
-    return pair, spectator, np.arctan2(pq * np.sqrt((1 - x) * (1 + x)), np.abs(dot))

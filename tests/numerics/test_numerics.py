@@ -13,9 +13,7 @@ from tbsolve.numerics.panels import fit_panels
 from tbsolve.numerics.quadrature import even_legendre
 from tbsolve.numerics.stencils import folded, lagrange, padded
 from tbsolve.solver.refinement import Progress, Quantity, Step, errors_of
-from tbsolve.system.jacobi import EQUAL_MASSES, permuted
 
-free_energy = EQUAL_MASSES.free_energy
 decades = st.floats(-3, 3).map(lambda exponent: 10**exponent)
 
 
@@ -67,14 +65,6 @@ def test_panels_find_a_jump():
     np.testing.assert_allclose(
         fit_panels(step, np.array([0, 1, 2.0]), 1e-13)(x), step(x), atol=1e-12
     )
-
-
-@given(decades, decades, st.floats(-1, 1))
-def test_permutation_keeps_the_kinetic_energy_and_the_area(p, q, x):
-    pair, spectator, theta = permuted(p, q, x)
-    assert free_energy(pair, spectator) == pytest.approx(free_energy(p, q))
-    area = p * q * np.sqrt(1 - x**2)
-    assert pair * spectator * np.sin(theta) == pytest.approx(area, abs=1e-7 * free_energy(p, q))
 
 
 def estimate(energies):

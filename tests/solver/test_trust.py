@@ -73,7 +73,7 @@ def test_the_radius_of_a_wide_state_is_refined():
 
 
 def test_the_radius_of_a_wide_state_is_within_its_error(monkeypatch):
-    monkeypatch.setattr("tbsolve.observables.refinement._LAST_LEVEL", 0)
+    monkeypatch.setattr("tbsolve.observables.refinement._LAST_STAGE", 0)
     result = tbsolve.solve(
         lambda r: -2 / np.cosh(r) ** 2, hbar2m=1, state=1, rtol=5e-6, observables="all"
     )

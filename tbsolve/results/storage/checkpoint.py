@@ -204,7 +204,11 @@ def _migrated(old: dict[str, Any]) -> dict[str, Any]:
         notes = {"binding": old["distance"], "shortfalls": []}
     else:
         history = old["energies"]
-        notes = {"found": old["found"], "box": [old["box"], old["heights"]], "most": old["most"]}
+        notes = {
+            "found": old["found"],
+            "box": [old["box"], old["heights"]],
+            "most": old.get("most"),
+        }
     return {
         "mesh_binding": old["design"],
         "stage": old["level"],
