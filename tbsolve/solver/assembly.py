@@ -37,7 +37,7 @@ _MANY_CHANNELS, _CHANNELS_PER_MINUTE = 1000, 3000
 
 
 class PairCache(dict[tuple[object, ...], MatrixPair]):
-    """Diagonalised pairs, which many energies and J fraction. The oldest make room."""
+    """Diagonalised pairs, which many energies and J share. The oldest make room."""
 
     def keep(self, key: tuple[object, ...], pair: MatrixPair) -> None:
         if len(self) >= _CACHED_PAIRS:
@@ -86,7 +86,7 @@ class Assembler:
             for n, pair in enumerate(basis.pair for basis in mesh.bases):
                 interaction = plan.interaction(pair, mesh.stage, binding)
                 forms.append(FORMULATIONS[self.problem.formulation](mesh, n, interaction))
-                # Between the binding and the force's own scale, and above any dimer's binding.
+                # H2 + shift must be positive, and is best conditioned between the two scales.
                 shift = plan.binding_momentum(pair, binding) * interaction.momentum
                 shift = pair.jacobi.pair * shift - 2 * plan.deepest
                 pairs.append(self._pair_operators(forms[-1], shift, binding))

@@ -110,7 +110,7 @@ class BoundState(Step):
             progress.notes["binding"] = _REACH * progress.mesh_binding
 
     def is_complete(self) -> bool:
-        """Raises NoBoundState once two stages agree that the state is absent."""
+        """Raises NoBoundState once enough stages agree that the state is absent."""
         shortfalls = [Shortfall(*one) for one in self.progress.notes["shortfalls"]]
         if len(shortfalls) > 1 and shortfalls[-2].states == shortfalls[-1].states:
             before, last = shortfalls[-2:]
@@ -142,7 +142,7 @@ class BoundState(Step):
         self.console.progress(f"mesh {mesh}")
         finder = self._finder = self.search.finder(mesh, mesh_binding, self.isolation, self._note)
         binding = self.binding
-        # A mesh for a deep state misplaces a shallow threshold, so there E is the better guide.
+        # Each mesh has its own threshold; a deep state's E changes less than its binding does.
         if self._root and any(progress.history[-1:]) and binding > -self.plan.threshold:
             binding = finder.threshold - self._root.energy
         rtol = min(self.settings.rtol, mesh_binding / (mesh_binding - self.plan.threshold))

@@ -42,7 +42,7 @@ class Isolation:
 
     separation: float = 0.0
     drift: float = inf
-    """How far the eigenvalues may have moved since."""
+    """How far the eigenvalues move from mesh to mesh, summed since that count."""
 
     @property
     def keeps_order(self) -> bool:

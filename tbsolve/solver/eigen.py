@@ -9,7 +9,7 @@ from slepc4py import SLEPc
 
 from tbsolve.errors import InputError, NotConverged
 from tbsolve.numerics.arrays import Array
-from tbsolve.solver.petsc import blaming_options, destroying, given
+from tbsolve.solver.petsc import blaming_method, blaming_options, destroying, given
 from tbsolve.solver.shell import Shell
 
 # Those that find the largest real part of a matrix that is not symmetric and has only MatMult.
@@ -118,7 +118,8 @@ class Slepc:
                 _configure(eps, count, basis, tolerance)
                 eps.setInitialSpace([vec])
                 eps.setUp()
-            shell.guard.run(eps.solve)
+            with blaming_method("-eps_", eps, shell.comm):
+                shell.guard.run(eps.solve)
             pairs = []
             for i in range(eps.getConverged()):
                 value = complex(eps.getEigenpair(i, vec))

@@ -91,15 +91,15 @@ class Plan:
         return self.problem.force(pair).interaction.outlasts(self._in_pair_unit(pair, binding))
 
     def roughness(self, mesh: Mesh, binding: float, energy: float) -> float | None:
-        """The typical erratic error of an energy on this mesh; None if it has no known size."""
+        """The typical error of an energy from jumps and kinks of V; None if it has no known size."""
         total = 0.0
         for basis, p in zip(mesh.bases, mesh.p, strict=True):
-            pair, mass = basis.pair, basis.pair.jacobi.pair
+            pair, kinetic = basis.pair, basis.pair.jacobi.pair
             interaction = self.interaction(pair, mesh.stage, binding)
-            rough = self.dimers.of_pair[pair].roughness(interaction, p, sqrt(-energy / mass))
+            rough = self.dimers.of_pair[pair].roughness(interaction, p, sqrt(-energy / kinetic))
             if rough is None:
                 return None
-            total += pair.copies * mass * rough
+            total += pair.copies * kinetic * rough
         return total
 
     def _grids(self, pair: Pair, stage: int, binding: float) -> tuple[Grid, Grid, Interaction]:

@@ -40,7 +40,7 @@ _STRONG = 0.3
 
 
 def higher(cut: Cut, highest_j: float) -> Cut:
-    """Even where the waves' fractions fall only as a power, these hold most of what is missing."""
+    """Even where the waves' effects fall only as a power, these hold most of what is missing."""
     lmax, jmax = cut
     return Cut(
         None if lmax is None else lmax + max(8, lmax // 4 * 2),
@@ -49,7 +49,7 @@ def higher(cut: Cut, highest_j: float) -> Cut:
 
 
 def widened(problem: Problem, mesh: Mesh, team: Team) -> tuple[Problem | None, float | None]:
-    """The problem with more waves. If there is none, also what they change: 0, or unknown."""
+    """(The problem with more waves, None); or (None, their effect: 0, or None if unknown)."""
     if problem.cut is None:
         return None, 0.0
     if problem.cut.jmax == problem.highest_j:

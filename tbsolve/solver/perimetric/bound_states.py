@@ -124,13 +124,14 @@ class BoundStates(Step):
     def quantities(self) -> list[Quantity]:
         # Far out, the mesh passes over a hard core in long steps.
         is_erratic = self.plan.is_rough or (self.problem.hard_core and self._is_wide)
-        bias = _CORE_BIAS if any(self.plan.landscape.cores) else _ROUNDING
+        core_bias = _CORE_BIAS - _ROUNDING if any(self.plan.landscape.cores) else 0
         quantities = []
         for n, (state, _, residual, _) in enumerate(self._sought()):
+            H0 = state.energy - state.V - state.W
             terms = {
                 "solver": _OF_BOUND * residual**2 / self._gap,
-                "cores": self.plan.pressure_on_cores(state),
-                "potential fit": bias * (state.energy - state.V - state.W),
+                "cores": self.plan.error_of_cores(state) + core_bias * H0,
+                "rounding": _ROUNDING * H0,
             }
             scale = abs(state.energy)
             if n not in self.wanted:
@@ -171,7 +172,7 @@ class BoundStates(Step):
         return self.plan.tops_for(self.progress.stage, [level.state for level in self._bound()])
 
     def is_complete(self) -> bool:
-        """Whether each wanted level is clearly bound, or clearly belongs to the continuum."""
+        """Whether each wanted level is clearly bound, after dropping those of the continuum."""
         bound, has_estimates = self._clearly_bound(), self.progress.stage >= 2
         if has_estimates and bound == len(self._bound()) and self._box.shows_free_level(self.plan):
             self.progress.notes |= {"most": bound, "box": astuple(Box())}

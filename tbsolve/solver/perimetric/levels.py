@@ -47,14 +47,14 @@ def bytes_per_rank(points: int, sector: Sector, count: int, ranks: int) -> float
 
 
 def _trial(H: Hamiltonian, n: int) -> Array:
-    """Smooth, with more nodes as n grows, and of no symmetry beyond the sector's."""
+    """The n-th start vector: smooth, with more nodes as n grows, and of no further symmetry."""
     x = H.points / np.array(H.mesh.sizes)[:, None]
     waves = np.sqrt(n) * (3 + 3 * np.cos(n * np.array([2.4, 3.7, 5.1]) + 1))
     return H.root * np.prod(np.cos(waves[:, None] * x + n) * np.exp(-5 * x), axis=0)
 
 
 def _distinct(levels: list[Level], binding: float) -> list[Level]:
-    """Ascending. If the three particles differ only in name, levels come in pairs: one counts."""
+    """Ascending. Three unlike particles with equal forces have double levels, of which one counts."""
     levels, mesh = sorted(levels, key=lambda level: level.energy), levels[0].state.mesh
     if len(mesh.system.pairs) > 1 and len(set(mesh.axes)) == 1:
         for n, (below, level) in enumerate(pairwise(levels), 1):

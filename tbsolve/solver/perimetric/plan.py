@@ -67,7 +67,7 @@ def _is_rough(force: Interaction) -> bool:
 
 
 def _rounded(value: float) -> float:
-    """Down to an eighth of an octave: rounding errors must not move the mesh."""
+    """To an eighth of an octave, so that rounding errors do not move the mesh."""
     return float(2 ** (floor(8 * log2(value) + 0.3) / 8))
 
 
@@ -75,7 +75,7 @@ def _no_force(r: Array) -> Array:
     return np.zeros(r.shape)
 
 
-def _on_axes(force: Force, axes: tuple[Axis, Axis]) -> Callable[[Array], Array]:
+def _smoothed_for(force: Force, axes: tuple[Axis, Axis]) -> Callable[[Array], Array]:
     def step_at(r: float) -> float:
         return max(float(np.interp(r / 2, axis.points, axis.weights)) for axis in axes)
 
@@ -106,7 +106,7 @@ class Plan:
             Scale.of(force.interaction, dimer) if force and dimer else None
             for force, dimer in zip(forces, found, strict=True)
         ]
-        self._dimers = [
+        self._dimer_energies = [
             self.system.pair(a).jacobi.pair * dimer.threshold if dimer else 0.0
             for a, dimer in enumerate(found)
         ]
@@ -117,21 +117,21 @@ class Plan:
         self.reach = max(scale.reach for scale in (*self._scales, *self._of_W) if scale)
         lengths = (abs(dimer.scattering_length) for dimer in dimers.of_pair.values())
         charges = [f.pair.jacobi.pair * f.interaction.coulomb if f else 0.0 for f in forces]
-        a = int(np.argmin(self._dimers))
-        inertia = sqrt(max(self.system.pair(a).jacobi.pair / self.spectator(a), 1))
+        a = int(np.argmin(self._dimer_energies))
+        inertia = sqrt(max(self.system.pair(a).jacobi.pair / self._spectator_kinetic(a), 1))
         reach = self.reach * (_POLARISED * inertia if min(charges) < 0 else 1)
         self.size = max([reach, *(length for length in lengths if not np.isnan(length))])
         """Beyond it a particle that leaves is free."""
         self.is_endless = dimers.is_endless
         W = problem.three_body
-        odd_W = W and (not W.is_hyperradial or (W.profile and W.profile.rV.breaks))
-        self.is_rough = bool(odd_W) or any(
+        is_W_rough = W and (not W.is_hyperradial or (W.profile and W.profile.rV.breaks))
+        self.is_rough = bool(is_W_rough) or any(
             _is_rough(force.interaction)
             or (force.interaction.local and force.interaction.local.jump())
             for force in problem.forces
         )
         """Whether the forces may have jumps, which make the energies scatter."""
-        self.energy_scale = max(self.spectator(a) for a in range(3)) / self.reach**2
+        self.energy_scale = max(self._spectator_kinetic(a) for a in range(3)) / self.reach**2
         self._forces = forces
 
     def landscape_on(self, mesh: PerimetricMesh) -> Landscape:
@@ -140,31 +140,33 @@ class Plan:
         for a, force in enumerate(self._forces):
             twin = self._forces.index(force)
             axes = mesh.axes[a - 1], mesh.axes[a - 2]
-            pairs.append(pairs[twin] if twin < a else _on_axes(force, axes) if force else _no_force)
+            pairs.append(
+                pairs[twin] if twin < a else _smoothed_for(force, axes) if force else _no_force
+            )
         return replace(self.landscape, pairs=tuple(pairs))
 
-    def spectator(self, a: int) -> float:
+    def _spectator_kinetic(self, a: int) -> float:
         return self.system.pair(a).jacobi.spectator
 
     def _barrier(self, a: int, binding: float, u: Array) -> Array:
-        """Against particle a's leaving, in its easiest direction from the other two."""
+        """V - E at the distances u, as particle a leaves the other two by the easiest way."""
         pairs, W = self.landscape.pairs, self.landscape.three_body
         across = self.landscape.cores[a] * np.linspace(0, 1, 5)[:, None]
         pull = np.min(pairs[a - 1](u + across) + pairs[a - 2](u + across[::-1]), axis=0)
         if W:
             apart = np.maximum(u + across[2], max(self.landscape.cores))
             pull += W(*np.roll([np.minimum(apart, self.reach), apart, apart], a, 0))
-        # The dimer is polarised, or fractions a particle with the third: no pair force shows that.
-        kappa = sqrt(-self._dimers[a] / self.system.pair(a).jacobi.pair)
-        shared = 2 * self._dimers[a] * np.exp(-_EXCHANGE * kappa * u)
-        return self._dimers[a] - self.threshold + binding + np.minimum(pull, shared)
+        # The dimer is polarised, or shares a particle with the third: no pair force shows that.
+        kappa = sqrt(-self._dimer_energies[a] / self.system.pair(a).jacobi.pair)
+        shared = 2 * self._dimer_energies[a] * np.exp(-_EXCHANGE * kappa * u)
+        return self._dimer_energies[a] - self.threshold + binding + np.minimum(pull, shared)
 
     def _top(self, a: int, stage: int, binding: float) -> float:
         u = self.reach * np.geomspace(1e-2, 1e7, 1200)
         barrier = self._barrier(a, binding, u)
         # The state decays beyond the well's bottom, and where its energy no longer suffices.
         barrier[: max(barrier.argmin(), np.flatnonzero(barrier <= 0).max(initial=-1) + 1)] = 0
-        depth = np.cumsum(np.sqrt(barrier / self.spectator(a)) * np.gradient(u))
+        depth = np.cumsum(np.sqrt(barrier / self._spectator_kinetic(a)) * np.gradient(u))
         return float(np.interp(_DEPTH + _DEPTH_GROWTH * stage, depth, u))
 
     def _axis(self, a: int, top: float) -> Axis:
@@ -226,8 +228,8 @@ class Plan:
         mesh = [choices[0], *(mesh for mesh in choices if max(mesh.sizes) <= size)][-1]
         return replace(mesh, axes=tuple(replace(axis, size=size) for axis in mesh.axes))
 
-    def pressure_on_cores(self, state: PerimetricState) -> float:
-        """What leaving the cores out may cost a state that other forces press against them."""
+    def error_of_cores(self, state: PerimetricState) -> float:
+        """The mesh has no points inside a core: V there, times the probability next to it."""
         total = 0.0
         for a, (V, core) in enumerate(zip(self.landscape.pairs, self.landscape.cores, strict=True)):
             if core:
@@ -240,5 +242,5 @@ class Plan:
 
     def free_level(self, mesh: PerimetricMesh) -> float:
         """Of a free particle between the lowest dimer and the end of its axis."""
-        a = int(np.argmin(self._dimers))
-        return self.spectator(a) * (pi / mesh.axes[a].top) ** 2
+        a = int(np.argmin(self._dimer_energies))
+        return self._spectator_kinetic(a) * (pi / mesh.axes[a].top) ** 2
