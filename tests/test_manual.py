@@ -9,7 +9,7 @@ from conftest import ENVIRONMENT, ROOT, TIMEOUT
 from systems import thorough
 
 import tbsolve
-from tbsolve.inputs.options import collect
+from tbsolve.inputs.options.reader import collect
 
 NUMBER = r"-?\d+\.\d+"
 ERROR = r"± (\d[\d.]*(?:e[-+]\d+)?)"

@@ -7,7 +7,8 @@ from importlib import import_module
 from tbsolve.cli import doctor
 from tbsolve.cli.usage import COMMANDS, explained, overview
 from tbsolve.errors import InputError, TbsolveError
-from tbsolve.inputs.options import Option, collect, stray
+from tbsolve.inputs.options.reader import collect
+from tbsolve.inputs.options.words import Option, stray
 from tbsolve.inputs.textfiles import plain, to_number
 from tbsolve.inputs.values import nearest
 from tbsolve.problem.settings import OPTIONS, Settings, parse_option, passes_over, scope

@@ -69,15 +69,6 @@ def run(runner: "Runner", settings: "Settings") -> None:
         raise TbsolveError(f"the test solves disagree: {first.E3} in 2D, {third.E3} in all waves")
     if abs(first.E3 - second.E3) > 2 * tiny.rtol * -first.E3:
         raise TbsolveError(f"the test solves disagree: {first.E3} in 2D and {second.E3} in 3D")
-    _compile_other_kernels(runner, tiny)
-    _show(console, {"test solve": f"ok, E3 = {first.E3:.3f} MeV in 2D and in 3D"})
-
-
-def _compile_other_kernels(runner: "Runner", tiny: "Settings") -> None:
-    """Those that three bosons on one rank do not need."""
-    import numpy as np
-
-    from tbsolve.formulations.perimetric.passes import move
-
+    # This compiles the kernels that three bosons do not need.
     runner.solve(replace(tiny, potential="mt-i-iii", rtol=1e-2, observables="all"))
-    move(np.zeros(1), np.zeros(1, np.uint32), np.zeros(1), True)
+    _show(console, {"test solve": f"ok, E3 = {first.E3:.3f} MeV in 2D and in 3D"})

@@ -18,13 +18,6 @@ class Solution:
     three_body: LocalInteraction | None = None
     """W(R), as in `ThreeBodyForce.profile`."""
 
-    def numbers(self) -> list[tuple[str, dict[str, Array]]]:
-        """Each interaction's kind and arrays. Unlike a user's function, they can be stored."""
-        return [
-            (interaction.kind, interaction.arrays(part.p, list(part.basis.spans)))
-            for interaction, part in zip(self.interactions, self.state.components, strict=True)
-        ]
-
     @classmethod
     def restored(
         cls,
@@ -35,4 +28,9 @@ class Solution:
         return cls(state, tuple(restored(*pair) for pair in numbers), three_body)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.restored, (self.state, self.numbers(), self.three_body)
+        """With each interaction's kind and arrays: unlike a user's function, they can be stored."""
+        numbers = [
+            (interaction.kind, interaction.arrays(part.p, list(part.basis.spans)))
+            for interaction, part in zip(self.interactions, self.state.components, strict=True)
+        ]
+        return self.restored, (self.state, numbers, self.three_body)

@@ -9,6 +9,7 @@ from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.system.channels import Basis
+from tbsolve.system.particles import Pair
 
 # Points that are interpolated at once, each with a row of weights.
 _BATCH = 4096
@@ -24,13 +25,9 @@ class Component:
     energy: float
     chi: Array
 
-    @property
-    def channels(self) -> int:
-        return len(self.basis)
-
     def on(self, p: Array, q: Array) -> Array:
         """χ on the product of other momenta. It is odd in p for odd l, and in q for odd λ."""
-        chi = np.empty((len(q), self.channels, len(p)))
+        chi = np.empty((len(q), len(self.basis), len(p)))
         parities = np.stack([self.basis.l % 2, self.basis.lambda_ % 2], axis=1)
         for odd in np.unique(parities, axis=0):
             alike = (parities == odd).all(axis=1)
@@ -51,12 +48,6 @@ class Component:
     def g0(self, p: Array, q: Array) -> Array:
         return 1 / (self.energy - self.basis.pair.jacobi.free_energy(p, q))
 
-    def in_basis(self, basis: Basis, p: Array, q: Array) -> Array:
-        """As `on`, for other channels; zero in those that this component lacks."""
-        place = {channel: n for n, channel in enumerate(self.basis.channels)}
-        chi = np.concatenate([self.on(p, q), np.zeros((len(q), 1, len(p)))], axis=1)
-        return chi[:, [place.get(channel, -1) for channel in basis.channels]]
-
 
 @dataclass(frozen=True)
 class State:
@@ -74,9 +65,14 @@ class State:
             for basis, p, chi in zip(mesh.bases, mesh.p, self.chi, strict=True)
         )
 
+    def component(self, pair: Pair) -> Component | None:
+        """None if the pair has no force."""
+        return next((part for part in self.components if part.basis.pair.slot == pair.slot), None)
+
     def in_basis(self, basis: Basis, p: Array, q: Array) -> Array:
-        """χ of the basis's pair as [q, channel, p]; zero if that pair has no component."""
-        for component in self.components:
-            if component.basis.pair.slot == basis.pair.slot:
-                return component.in_basis(basis, p, q)
-        return np.zeros((len(q), len(basis), len(p)))
+        """χ of the basis's pair as [q, channel, p]; zero in the channels that it lacks."""
+        if not (part := self.component(basis.pair)):
+            return np.zeros((len(q), len(basis), len(p)))
+        place = {channel: n for n, channel in enumerate(part.basis.channels)}
+        chi = np.concatenate([part.on(p, q), np.zeros((len(q), 1, len(p)))], axis=1)
+        return chi[:, [place.get(channel, -1) for channel in basis.channels]]

@@ -88,10 +88,10 @@ class Vector(Formulation):
     def project(self, table: Table, s: Array, rows: slice) -> Array:
         s, factor, parts = s[0, rows], 1 / self.p.measure, []
         if 0 in self._parities:
-            parts.append(self.surface.scatter(table.points, s, factor))
+            parts.append(self.surface.project(table.points, s, factor))
         if 1 in self._parities:
             factor = factor / self._saturated(self.p.points)
-            even = self.surface.scatter(table.points, s * table.odd, factor)
+            even = self.surface.project(table.points, s * table.odd, factor)
             parts.append(even / self.surface.x[:, None])
         return self._legendre[0].T @ (parts[0] if len(parts) == 1 else np.hstack(parts))
 

@@ -47,10 +47,6 @@ def to_number(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def read_lines(path: Path, most_bytes: int) -> list[str]:
-    return decode_lines(read_bytes(path, most_bytes), path)
-
-
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     """A gzipped file is unpacked."""
     try:

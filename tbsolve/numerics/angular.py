@@ -5,7 +5,7 @@ Half-integers are plain floats, which hold them exactly. The sums are done in wh
 
 from fractions import Fraction
 from functools import cache
-from math import comb, copysign, factorial, sqrt
+from math import comb, copysign, factorial, prod, sqrt
 
 import numpy as np
 
@@ -64,14 +64,11 @@ def six_j(a: float, b: float, c: float, d: float, e: float, f: float) -> float:
     if not all(couple(*triad) for triad in triads):
         return 0.0
     low, high = [sum(triad) for triad in triads], (a + b + d + e, b + c + e + f, a + c + d + f)
-    total, square = Fraction(0), Fraction(1)
+    total = Fraction(0)
     for k in range(int(max(low)), int(min(high)) + 1):
-        denominator = 1
-        for n in (*(k - n for n in low), *(n - k for n in high)):
-            denominator *= _factorial(n)
+        denominator = prod(_factorial(k - n) for n in low) * prod(_factorial(n - k) for n in high)
         total += Fraction((-1) ** k * _factorial(k + 1), denominator)
-    for triad in triads:
-        square *= _triangle(*triad)
+    square = prod((_triangle(*triad) for triad in triads), start=Fraction(1))
     return _root(square, total)
 
 

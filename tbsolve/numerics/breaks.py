@@ -1,8 +1,7 @@
 """A rule for functions of momentum with jumps or kinks, which a `Grid` integrates badly."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -49,34 +48,19 @@ def aligned(grid: Grid, momentum: float) -> Grid:
     return replace(grid, size=size, top=float(grid.momentum_at(np.array([size * step]))[0]))
 
 
-@dataclass(frozen=True)
 class BrokenRule:
     """Gauss panels over a grid's range that end at the breaks. It stands in for the grid."""
 
-    grid: Grid
-    breaks: tuple[float, ...]
-
-    @cached_property
-    def _rule(self) -> tuple[Array, Array]:
-        first = min(self.grid.soft, *self.breaks) / 10
-        known = [first, *(p for p in self.breaks if p < self.grid.top), self.grid.top]
+    def __init__(self, grid: Grid, breaks: tuple[float, ...]) -> None:
+        first = min(grid.soft, *breaks) / 10
+        known = [first, *(p for p in breaks if p < grid.top), grid.top]
         edges = np.log(np.unique(known))
         p, w = gauss_panels(np.exp(subdivided(edges, np.diff(edges) / 0.7)), _ORDER)
         # Half of a symmetric rule, for even functions.
         x, w_x = (values[_ORDER:] for values in gauss(2 * _ORDER))
-        return np.concatenate([first * (2 * x - 1), p]), np.concatenate([2 * first * w_x, w])
-
-    @property
-    def points(self) -> Array:
-        return self._rule[0]
-
-    @property
-    def weights(self) -> Array:
-        return self._rule[1]
-
-    @property
-    def measure(self) -> Array:
-        return np.sqrt(self.weights) * self.points
+        self.points = np.concatenate([first * (2 * x - 1), p])
+        self.weights = np.concatenate([2 * first * w_x, w])
+        self.measure = np.sqrt(self.weights) * self.points
 
     def at_zero(self) -> Array:
         """The weights that extrapolate an even function to p = 0."""

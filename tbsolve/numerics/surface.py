@@ -26,11 +26,6 @@ class Points(NamedTuple):
     theta_offset: Array
 
 
-def _with_spare_lanes(values: Array) -> Array:
-    """The last vector load may reach past the end."""
-    return np.append(values, np.zeros(LANES))
-
-
 class Surface:
     """The mesh in p, times equal steps in θ on (0, π/2). Arrays have the axes [row, θ, p].
 
@@ -48,7 +43,8 @@ class Surface:
         cell, p_offset = self.p.locate(p)
         sector, theta_offset = stencils.locate(theta / self.step)
         corner = np.where(p > self.p.top, np.int32(-1), sector * (self.p.size + WIDTH) + cell)
-        return Points(corner.ravel(), _with_spare_lanes(p_offset), theta_offset.ravel())
+        p_offset = np.append(p_offset, np.zeros(LANES))  # the last vector load may pass the end
+        return Points(corner.ravel(), p_offset, theta_offset.ravel())
 
     def _scratch(self) -> tuple[Array, ...]:
         size = self.p.size + WIDTH
@@ -59,10 +55,10 @@ class Surface:
         """out[row, …] = values · factor[p] at that row's points."""
         _gather(*points, self.mirror, values, factor, *self._scratch(), out.reshape(len(out), -1))
 
-    def scatter(self, points: Points, s: Array, factor: Array) -> Array:
+    def project(self, points: Points, s: Array, factor: Array) -> Array:
         """The transpose of `gather`."""
         values = np.zeros((len(s), len(self.x), self.p.size))
-        _scatter(*points, self.mirror, values, factor, *self._scratch(), s.reshape(len(s), -1))
+        _project(*points, self.mirror, values, factor, *self._scratch(), s.reshape(len(s), -1))
         return values
 
 
@@ -126,7 +122,7 @@ def _gather(
 
 
 @compiled
-def _scatter(
+def _project(
     corner: Array, p_offset: Array, theta_offset: Array, mirror: Array, values: Array,
     factor: Array, sectors: Array, wide: Array, weights: Array, s: Array,
 ) -> None:  # fmt: skip

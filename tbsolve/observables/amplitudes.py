@@ -7,7 +7,7 @@ from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.quadrature import backward_rule, even_legendre
 from tbsolve.system.jacobi import shifted
-from tbsolve.twobody.separable import SeparableInteraction
+from tbsolve.twobody.separable import SeparableTerm
 
 # Of the series that continues F_l to small q. Arbitrary.
 _DEGREE = 24
@@ -16,12 +16,12 @@ _ROUNDING = 1e-14
 
 
 class Amplitudes:
-    def __init__(self, state: Component, interaction: SeparableInteraction) -> None:
+    def __init__(self, state: Component, interaction: SeparableTerm) -> None:
         self.state, self.interaction = state, interaction
         self.waves = state.basis.l
         # High waves need a finer rule than the energy does: at large q they peak at q' = q/2.
-        self.q_prime = state.q.with_step(min(max(0.055 / state.channels, 0.004), 0.025))
-        self.x, self.w_x = backward_rule(max(64, 4 * state.channels))
+        self.q_prime = state.q.with_step(min(max(0.055 / len(self.waves), 0.004), 0.025))
+        self.x, self.w_x = backward_rule(max(64, 4 * len(self.waves)))
         # χ_l(p, q) = g_l(p) · Δ_l F_l(q)
         g = interaction.form_factors(self.waves, state.p.points)[:, 0]
         test = g / (np.abs(g).max(axis=1, keepdims=True) + 1e-300) * state.p.weights

@@ -4,7 +4,6 @@ import numpy as np
 
 from tbsolve.errors import InputError
 from tbsolve.formulations.solution import Solution
-from tbsolve.formulations.state import Component
 from tbsolve.numerics.angular import associated_legendre
 from tbsolve.numerics.arrays import Array
 from tbsolve.observables.amplitudes import Amplitudes
@@ -22,16 +21,13 @@ class Pointwise:
         self.solution, self.state = solution, solution.state
         self.system = self.state.mesh.system
 
-    def _component(self, pair: Pair) -> Component | None:
-        return next((c for c in self.state.components if c.basis.pair == pair), None)
-
     def _g0(self, pair: Pair, p: Array, q: Array) -> Array:
         return 1 / (self.state.energy - pair.jacobi.free_energy(p, q))
 
     def in_channel(self, pair: Pair, full: bool, channel: Channel, p: Array, q: Array) -> Array:
         if not self.system.allows(pair, channel):
             raise InputError(f"the pair {pair.name} has no channel {tuple(channel)} in this state")
-        component, values = self._component(pair), np.zeros(len(p))
+        component, values = self.state.component(pair), np.zeros(len(p))
         if component and channel in component.basis.channels:
             values += component.at(component.basis.channels.index(channel), p, q)
         if full and len(p):
@@ -45,7 +41,7 @@ class Pointwise:
 
     def at_angle(self, pair: Pair, full: bool, p: Array, q: Array, x: Array) -> Array:
         """Σ_l [Y_l(p̂) Y_l(q̂)]₀ f_l(p, q), where that is (-1)^l √(2l+1) P_l(x)/4π."""
-        component, values = self._component(pair), np.zeros(len(p))
+        component, values = self.state.component(pair), np.zeros(len(p))
         if component:
             N = associated_legendre(int(component.basis.l.max()), 0, -x, x)
             for n, l in enumerate(component.basis.l):

@@ -1,7 +1,6 @@
 """What a table or a matrix file leaves open of E3, by first-order perturbation theory."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +12,6 @@ from tbsolve.observables.perimetric import pair_density
 from tbsolve.observables.radii import Radii, radial_density
 from tbsolve.problem.forces import Force
 from tbsolve.runtime.parallel import Team
-from tbsolve.system.particles import Pair
-
-if TYPE_CHECKING:
-    from tbsolve.potentials.tables.table import Table
-    from tbsolve.twobody.tabulated import Reading
 
 # The density needs only two digits, so the meshes are coarse. Arbitrary.
 _ORDER, _MOST_PANELS, _HIGHEST_WAVE = 5, 200, 24
@@ -25,70 +19,12 @@ _ORDER, _MOST_PANELS, _HIGHEST_WAVE = 5, 200, 24
 _CHOICE_MARGIN, _ROUNDING_MARGIN = 2.0, 2.5
 
 
-def potential_error(
-    state: State, component: Component, table: "Table", coupling: float, team: Team
-) -> float:
-    """From one kind of pair, in the system's unit; `coupling` takes the table's V to the pair's."""
-    r = radii(table.rows[0], 14 / component.q.soft)
-    V = coupling * table.function(r.points)
-    return _of_alternatives(table, coupling, r, first_order(state, component, r, V, team))
-
-
-def perimetric_error(state: PerimetricState, force: Force) -> float:
-    """The same in the coordinate formulation."""
-    assert force.table
-    r = radii(force.table.rows[0], max(axis.top for axis in state.mesh.axes))
-    V = force.coupling * force.table.function(r.points)
-    density = r.weights * pair_density(state, force.pair.slot, r.points)
-    density[r.points < force.interaction.core_radius] = 0
-    return _of_alternatives(force.table, force.coupling, r, _shift(force.pair, density, r, V))
-
-
-def _of_alternatives(
-    table: "Table", coupling: float, r: Radii, shift: Callable[[Array], float]
-) -> float:
-    def effect(other: Callable[[Array], Array]) -> float:
-        with np.errstate(all="ignore"):
-            return abs(shift(coupling * other(r.points)))
-
-    choices = sum(
-        max((weight * effect(other) for weight, other in alternatives), default=0)
-        for alternatives in table.doubts
-    )
-    rounding = np.sqrt(np.mean([effect(curve) ** 2 for curve in table.roundings]))
-    return float(_CHOICE_MARGIN * choices + _ROUNDING_MARGIN * rounding)
-
-
-def matrix_error(state: State, component: Component, reading: "Reading", team: Team) -> float:
+def table_error(state: State, component: Component, force: Force, team: Team) -> float:
     """From one kind of pair, in the system's unit."""
-    basis, interaction = component.basis, reading.interaction()
-    full = expanded(state, basis.pair, team, lmax=max(int(basis.l.max()), 1))
-    # Coulomb alone acts in the others.
-    blocks = [block for block in basis.spans if block.s >= 0]
-    V = expectation(full, basis, blocks, interaction)
-    return basis.pair.copies * sum(
-        max(
-            weight * abs(expectation(full, basis, blocks, other) - V)
-            for weight, other in alternatives
-        )
-        for alternatives in reading.doubts()
-    )
-
-
-def radii(rows: Array, end: float) -> Radii:
-    """Panels between the rows, and on to both ends of the state."""
-    edges = [
-        np.linspace(0, rows[0], 9),
-        rows[:: 1 + len(rows) // _MOST_PANELS],
-        np.geomspace(rows[-1], max(2 * rows[-1], end), 30),
-    ]
-    return Radii.between(np.unique(np.concatenate(edges)), _ORDER)
-
-
-def first_order(
-    state: State, component: Component, r: Radii, V: Array, team: Team
-) -> Callable[[Array], float]:
-    """Takes another potential on the radii to ⟨Ψ|δV|Ψ⟩, over the waves in which V acts."""
+    assert force.table
+    r = radii(force.table.rows[0], 14 / component.q.soft)
+    V = force.coupling * force.table.function(r.points)
+    # ⟨Ψ|δV|Ψ⟩ runs over the waves in which V acts.
     pair, l = component.basis.pair, component.basis.l
     full = expanded(state, pair, team, lmax=int(np.clip(l.max(), 1, _HIGHEST_WAVE)))
     acts = np.isin(full.basis.l, l)
@@ -102,21 +38,62 @@ def first_order(
     # In a wall Ψ is a small difference, and mostly noise. But χ = VΨ is not.
     wall = _wall(r, V)
     density[wall] = np.minimum(density[wall], source[wall] / V[wall] ** 2)
-    return _shift(pair, density, r, V)
+    return _of_alternatives(force, density, r, V)
+
+
+def perimetric_error(state: PerimetricState, force: Force) -> float:
+    """The same in the coordinate formulation."""
+    assert force.table
+    r = radii(force.table.rows[0], max(axis.top for axis in state.mesh.axes))
+    V = force.coupling * force.table.function(r.points)
+    density = r.weights * pair_density(state, force.pair.slot, r.points)
+    density[r.points < force.interaction.core_radius] = 0
+    return _of_alternatives(force, density, r, V)
+
+
+def _of_alternatives(force: Force, density: Array, r: Radii, V: Array) -> float:
+    assert force.table
+    table, pair, wall = force.table, force.pair, _wall(r, V)
+
+    def effect(other: Callable[[Array], Array]) -> float:
+        with np.errstate(all="ignore"):
+            change = np.nan_to_num(force.coupling * other(r.points) - V)
+            # A higher wall pushes Ψ out, so its effect is far below first order.
+            higher = wall & (change > 0)
+            change[higher] = V[higher] * np.log1p(change[higher] / V[higher])
+            return abs(pair.copies * pair.jacobi.pair * float(density @ change))
+
+    choices = sum(
+        max((weight * effect(other) for weight, other in rivals), default=0)
+        for rivals in table.alternatives
+    )
+    rounding = np.sqrt(np.mean([effect(curve) ** 2 for curve in table.roundings]))
+    return float(_CHOICE_MARGIN * choices + _ROUNDING_MARGIN * rounding)
+
+
+def matrix_error(state: State, component: Component, force: Force, team: Team) -> float:
+    """From one kind of pair, in the system's unit."""
+    assert force.matrix
+    basis, interaction = component.basis, force.matrix.interaction()
+    full = expanded(state, basis.pair, team, lmax=max(int(basis.l.max()), 1))
+    # Coulomb alone acts in the others.
+    blocks = [block for block in basis.spans if block.s >= 0]
+    V = expectation(full, basis, blocks, interaction)
+    return basis.pair.copies * sum(
+        max(weight * abs(expectation(full, basis, blocks, other) - V) for weight, other in rivals)
+        for rivals in force.matrix.alternatives()
+    )
+
+
+def radii(rows: Array, end: float) -> Radii:
+    """Panels between the rows, and on to both ends of the state."""
+    edges = [
+        np.linspace(0, rows[0], 9),
+        rows[:: 1 + len(rows) // _MOST_PANELS],
+        np.geomspace(rows[-1], max(2 * rows[-1], end), 30),
+    ]
+    return Radii.between(np.unique(np.concatenate(edges)), _ORDER)
 
 
 def _wall(r: Radii, V: Array) -> Array:
     return (V > 0) & (r.points <= r.points[V * r.points**2 > 1].max(initial=0))
-
-
-def _shift(pair: Pair, density: Array, r: Radii, V: Array) -> Callable[[Array], float]:
-    wall = _wall(r, V)
-
-    def shift(other: Array) -> float:
-        change = np.nan_to_num(other - V)
-        # A higher wall pushes Ψ out, so its effect is far below first order.
-        higher = wall & (change > 0)
-        change[higher] = V[higher] * np.log1p(change[higher] / V[higher])
-        return pair.copies * pair.jacobi.pair * float(density @ change)
-
-    return shift

@@ -1,10 +1,12 @@
 """Observables with their errors, on meshes that are refined until ⟨Ψ|Ψ⟩ = 1."""
 
+import numpy as np
+
 from tbsolve.errors import InputError, OutOfMemory
 from tbsolve.formulations.solution import Solution
-from tbsolve.observables import three_body
+from tbsolve.formulations.three_body import ProductExpansion, ThreeBodyOperator
 from tbsolve.observables.channels import expectation
-from tbsolve.observables.channels.expansion import fine_mesh
+from tbsolve.observables.channels.expansion import expanded, fine_mesh, with_measure
 from tbsolve.observables.values import PER_ENERGY_ERROR, Observables
 from tbsolve.runtime.memory import bytes_allowed
 from tbsolve.runtime.parallel import Team
@@ -18,6 +20,8 @@ _BYTES_PER_POINT = 40
 _NORM_TOLERANCE, _BOSON_NORM_TOLERANCE = 1e-5, 2e-6
 # What is lost of the norm lies far out, so radii lose more. Fitted by benchmarks/sweep.
 _PER_LOST_NORM = 8.0
+# W is expanded as on this stage of the solver. Arbitrary.
+_W_STAGE = 4
 
 
 def _points(solution: Solution, stage: int) -> int:
@@ -62,8 +66,20 @@ def observe(
 
 
 def _add_three_body(found: Observables, solution: Solution, stage: int, team: Team) -> None:
-    unit = solution.state.mesh.system.energy_unit
-    W = found.momentum["W"] = unit * three_body.expectation(solution, stage, team)
+    """⟨W⟩ = Σ_i ⟨ψ_i|W|Ψ⟩/Σ_i ⟨ψ_i|Ψ⟩, as W commutes with P."""
+    assert solution.three_body
+    state, products = solution.state, ProductExpansion.of(solution.three_body).at_stage(_W_STAGE)
+    sums = np.zeros(2)
+    for basis in state.mesh.bases:
+        full = expanded(state, basis.pair, team, stage, max(int(basis.l.max()), 1))
+        psi = with_measure(full, state.in_basis(full.basis, full.p.points, full.q.points))
+        operator = ThreeBodyOperator(
+            products, state.mesh.system, full.basis, full.p, full.q, slice(None), Team()
+        )
+        Psi = with_measure(full)
+        sums += basis.pair.copies * np.array([np.vdot(operator(psi), Psi), np.vdot(psi, Psi)])
+    unit = state.mesh.system.energy_unit
+    W = found.momentum["W"] = unit * float(sums[0] / sums[1])
     for space in (found.momentum, found.coordinate):
         if space and space.get("H") is not None:
             space["W"], space["H"] = W, space["H"] + W

@@ -115,11 +115,6 @@ def _single(given: Any) -> SinglePotential:
     )
 
 
-def for_pair(potential: Potential | NucleonPotential, nucleons: Callable[[], str]) -> Potential:
-    """`nucleons` gives nn, np or pp, and is called only if the potential tells them apart."""
-    return potential.of_pair(nucleons()) if isinstance(potential, NucleonPotential) else potential
-
-
 # The arguments of each kind's function, by their number.
 _VARIABLES = {1: "r", 2: "l, p", 3: "l, p, p'", 5: "r, l, l2, s, j", 6: "p, p2, l, l2, s, j"}
 

@@ -6,12 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tbsolve.errors import InputError
-from tbsolve.potentials.kinds import Potential, as_potential
-
-
-def from_script(reference: str) -> Potential:
-    """FILE.py:NAME, where NAME is a function V(r) or a potential object."""
-    return as_potential(defined_in(reference, "-tb_potential_function"))
+from tbsolve.potentials.kinds import Potential
 
 
 def defined_in(reference: str, option: str) -> Any:

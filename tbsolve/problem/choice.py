@@ -56,10 +56,22 @@ def reason_for_coordinate(
     forces: Sequence[Force],
     W: ThreeBodyForce | None,
 ) -> str | None:
-    """None if it is not to be picked."""
+    """What would make the Faddeev equations fail or take minutes, if this one is to be picked."""
     if settings.formulation or _against_coordinate(settings, system, forces):
         return None
-    return _beyond_partial_waves(settings, of_pair, forces, W)
+    if what := _not_in_waves(W, forces):
+        return f"the partial waves cannot take {what}"
+    if "lmax" in settings.given:
+        return None
+    if any(force.interaction.coulomb < 0 for force in forces):
+        return "charges that attract need very many partial waves"
+    spreads = [spread(force.interaction.local) for force in forces if force.interaction.hard_core]
+    # Input that the first release accepted stays with the partial waves as long as they finish.
+    named = any(own.potential in _MOLECULAR for own in of_pair.values())
+    new = named or W or settings.scoped or settings.given & {"particles", "mass", "states"}
+    if min(spreads, default=1) < (RIGID if new else _TOO_RIGID):
+        return "this trimer is nearly rigid, and needs very many partial waves"
+    return None
 
 
 def against_coordinate(system: System, forces: Sequence[Force]) -> str | None:
@@ -88,26 +100,4 @@ def _not_in_waves(W: ThreeBodyForce | None, forces: Sequence[Force]) -> str | No
         return "a W without a pair force"
     if W and W.binds_alone and any(force.interaction.hard_core for force in forces):
         return "a W that binds by itself beside a hard core"
-    return None
-
-
-def _beyond_partial_waves(
-    settings: Settings,
-    of_pair: dict[Pair, Settings],
-    forces: Sequence[Force],
-    W: ThreeBodyForce | None,
-) -> str | None:
-    """What would make the Faddeev equations fail or take minutes, if anything."""
-    if what := _not_in_waves(W, forces):
-        return f"the partial waves cannot take {what}"
-    if "lmax" in settings.given:
-        return None
-    if any(force.interaction.coulomb < 0 for force in forces):
-        return "charges that attract need very many partial waves"
-    spreads = [spread(force.interaction.local) for force in forces if force.interaction.hard_core]
-    # Input that the first release accepted stays with the partial waves as long as they finish.
-    named = any(own.potential in _MOLECULAR for own in of_pair.values())
-    new = named or W or settings.scoped or settings.given & {"particles", "mass", "states"}
-    if min(spreads, default=1) < (RIGID if new else _TOO_RIGID):
-        return "this trimer is nearly rigid, and needs very many partial waves"
     return None

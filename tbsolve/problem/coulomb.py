@@ -7,8 +7,9 @@ from math import erf
 import numpy as np
 
 from tbsolve.numerics.arrays import Array
+from tbsolve.potentials.presets import PRESETS
 from tbsolve.potentials.units import elementary_charge_squared
-from tbsolve.problem.forces import Force, preset_coulomb
+from tbsolve.problem.forces import Force, potential_name
 from tbsolve.problem.settings import Settings
 from tbsolve.system.particles import Pair, System
 from tbsolve.twobody.coulomb import CoulombTerm
@@ -24,8 +25,11 @@ def _coulomb(settings: Settings, pair: Pair, units: tuple[str, str]) -> Radial |
     charges = pair.first.charge * pair.second.charge
     if not charges or settings.coulomb == "none":
         return None
-    if not (settings.coulomb or settings.e2) and (own := preset_coulomb(settings, pair, units)):
-        return own
+    name, protons = potential_name(settings), pair.first.charge == pair.second.charge == 1
+    if protons and name in PRESETS and not (settings.coulomb or settings.e2):
+        potential = PRESETS[name].in_units(units).between_nucleons
+        if potential and potential.coulomb:
+            return potential.coulomb
     strength = charges * (settings.e2 or elementary_charge_squared(units))
     if isinstance(B := settings.coulomb, float):
         return lambda r: strength * np.vectorize(erf, otypes=[float])(B * r) / r

@@ -11,10 +11,10 @@ import numpy as np
 from tbsolve.errors import InputError
 from tbsolve.numerics.arrays import Array
 from tbsolve.potentials import families
-from tbsolve.potentials.kinds import LocalPotential, NucleonPotential, Potential, for_pair
+from tbsolve.potentials.kinds import LocalPotential, NucleonPotential, Potential, as_potential
 from tbsolve.potentials.matrix_file import MatrixFile
 from tbsolve.potentials.presets import PRESETS
-from tbsolve.potentials.script import from_script
+from tbsolve.potentials.script import defined_in
 from tbsolve.potentials.units import sizes
 from tbsolve.problem.settings import FAMILIES, FAMILY_OPTIONS, TABLE_OPTIONS, Settings
 from tbsolve.system.channels import Cut, waves
@@ -88,7 +88,8 @@ def make_force(
         return Force(pair, name, reading.interaction(), coupling, matrix=reading)
     table = _table(settings, coupling, units) if name == "table" else None
     potential = LocalPotential(table.function) if table else _potential(settings, hbar2m, units)
-    potential = for_pair(potential, lambda: _nucleons(name, pair))
+    if isinstance(potential, NucleonPotential):
+        potential = potential.of_pair(_nucleons(name, pair))
     try:
         interaction = interaction_of(potential, coupling, list(waves(pair, cut)), may_repel)
     except LongRange as error:
@@ -106,15 +107,6 @@ def make_force(
 
 def is_between_nucleons(name: str) -> bool:
     return name == "matrix" or bool(name in PRESETS and PRESETS[name].between_nucleons)
-
-
-def preset_coulomb(
-    settings: Settings, pair: Pair, units: tuple[str, str]
-) -> Callable[[Array], Array] | None:
-    name = potential_name(settings)
-    potential = PRESETS[name].in_units(units).between_nucleons if name in PRESETS else None
-    protons = pair.first.charge == pair.second.charge == 1
-    return potential.coulomb if protons and potential else None
 
 
 def _nucleons(name: str, pair: Pair) -> str:
@@ -189,6 +181,6 @@ def _potential(
         "gaussian": families.gaussian,
         "morse": families.morse,
         "lennard-jones": families.lennard_jones,
-        "python": from_script,
+        "python": lambda reference: as_potential(defined_in(reference, "-tb_potential_function")),
     }
     return makers[settings.potential](*values)

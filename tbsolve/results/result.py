@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from functools import cached_property, partial
+from functools import partial
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ from tbsolve.formulations.solution import Solution
 from tbsolve.inputs import values
 from tbsolve.numerics.arrays import Array
 from tbsolve.observables import perimetric
+from tbsolve.observables.values import curve_name
 from tbsolve.problem.settings import parse_option
 from tbsolve.results.bound_state import BoundState
 from tbsolve.runtime import stack
@@ -51,13 +52,10 @@ class Result(BoundState):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self.as_dict() == other.as_dict()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_pointwise"}
-
     def as_dict(self) -> dict[str, Any]:
         """The object that -tb_json writes."""
         unset = [name for name in _ON_REQUEST if getattr(self, name) is None]
-        left_out = ("solution", "curves", "_pointwise", *unset)
+        left_out = ("solution", "curves", *unset)
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -81,7 +79,7 @@ class Result(BoundState):
         return self.solution
 
     def curves_of(self, pair: Pair) -> dict[str, Array]:
-        prefix = "" if self.system.is_bosons else f"{pair.name}/"
+        prefix = curve_name(self.system, pair, "")
         return {k.removeprefix(prefix): v for k, v in self.curves.items() if k.startswith(prefix)}
 
     def Psi_at(self, r23: ArrayLike, r13: ArrayLike, r12: ArrayLike) -> Array:
@@ -95,7 +93,7 @@ class Result(BoundState):
         by_slot = np.maximum(u, 0)[np.argsort(self.system.slot_of_each)]
         return self.solution.state.at(by_slot.reshape(3, -1)).reshape(u.shape[1:])[()]
 
-    @cached_property
+    @property
     def _pointwise(self) -> "Pointwise":
         from tbsolve.observables.pointwise import Pointwise  # loads numba
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tbsolve.errors import NoBoundState, NotConverged
 from tbsolve.formulations.solution import Solution
-from tbsolve.observables.potential_error import matrix_error, potential_error
+from tbsolve.observables.potential_error import matrix_error, table_error
 from tbsolve.problem.problem import Problem
 from tbsolve.results import facts
 from tbsolve.results.result import Result, threshold_of
@@ -57,12 +57,9 @@ def solve(job: Job, number: int, wants_psi: bool, neighbour: Result | None) -> A
         **facts.of_mesh(problem, state.mesh),
     )
     for force, component in zip(forces, state.components, strict=True):
-        if force.matrix:
-            error = matrix_error(state, component, force.matrix, job.team)
-            job.add_potential_error(result, force.pair, error, None)
-        if force.table:
-            error = potential_error(state, component, force.table, force.coupling, job.team)
-            job.add_potential_error(result, force.pair, error, force.table)
+        if force.matrix or force.table:
+            error = matrix_error if force.matrix else table_error
+            job.add_potential_error(result, force, error(state, component, force, job.team))
     return result, outcome.failure or _unless_clearly_bound(job, result, (beyond or 0) > 0)
 
 

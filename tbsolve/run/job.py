@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tbsolve.errors import NoBoundState, NotConverged
+from tbsolve.observables.values import curve_name
 from tbsolve.problem.dimers import Dimers
+from tbsolve.problem.forces import Force
 from tbsolve.problem.problem import Problem
 from tbsolve.results import facts, remarks
 from tbsolve.results.result import Result
@@ -18,10 +20,6 @@ from tbsolve.solver.cost import Forecast
 from tbsolve.solver.petsc import logged
 from tbsolve.solver.refinement import Error, Step
 from tbsolve.solver.shell import Tally
-
-if TYPE_CHECKING:
-    from tbsolve.potentials.tables.table import Table
-    from tbsolve.system.particles import Pair
 
 Attempt = tuple[Result, str | None]
 """The best value, and the reason if it lacks the requested accuracy."""
@@ -104,15 +102,13 @@ class Job:
             **keys,
         )
 
-    def add_potential_error(
-        self, result: Result, pair: "Pair", error: float, table: "Table | None"
-    ) -> None:
-        system = self.problem.system
+    def add_potential_error(self, result: Result, force: Force, error: float) -> None:
+        system, pair, table = self.problem.system, force.pair, force.table
         result.potential_error = (result.potential_error or 0) + system.energy_unit * error
         if table:
             named = f"{pair.name}: " if len(system.pairs) > 1 else ""
             result.table_notes += [named + note for note in table.notes]
-            result.curves["table" if system.is_bosons else f"{pair.name}/table"] = table.rows
+            result.curves[curve_name(system, pair, "table")] = table.rows
 
     def resume(self, step: Step) -> None:
         """Ties a step to the checkpoint, if one is asked for."""

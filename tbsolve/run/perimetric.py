@@ -44,5 +44,5 @@ def _attempt(job: Job, number: int, outcome: Found) -> Attempt:
         result.lmax_error = None
     for force in forces:
         if force.table:
-            job.add_potential_error(result, force.pair, perimetric_error(state, force), force.table)
+            job.add_potential_error(result, force, perimetric_error(state, force))
     return result, outcome.failure

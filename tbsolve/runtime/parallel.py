@@ -3,10 +3,11 @@
 import os
 import pickle
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from fractions import Fraction
 from functools import cache
 from typing import Any, TypeVar
 
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from tbsolve.errors import TbsolveError
-from tbsolve.runtime import cores, launcher
+from tbsolve.runtime import cgroups, launcher
 
 T = TypeVar("T")
 Array = NDArray[Any]
@@ -55,6 +56,33 @@ def on_lent_threads(function: Callable[[int, int], T]) -> list[T]:
     return team.map(lambda n: function(n, team.threads), range(team.threads))
 
 
+def affinity(process: int = 0) -> set[int]:
+    """The cores on which a process may run, by default this one."""
+    with suppress(AttributeError, OSError):
+        return os.sched_getaffinity(process)
+    return set(range(os.cpu_count() or 1))
+
+
+def free_threads(masks: Sequence[set[int]], ranks_on_node: int) -> int:
+    """How many this process may run without taking cores from its neighbours.
+
+    `masks` has the affinities of the node's ranks that can be asked, this one's among them.
+    """
+    own = affinity()
+    shares = [
+        float(sum(Fraction(1, max(1, sum(core in mask for mask in masks))) for core in own)),
+        cgroups.cpu_limit() / ranks_on_node,
+    ]
+    if len(masks) < ranks_on_node:
+        # The other ranks cannot be asked, but a launcher spreads them over its own cores.
+        shares.append(len(own.union(affinity(os.getppid()), *masks)) / ranks_on_node)
+    # OpenMP takes a list, of which the first entry counts for threads that are not nested.
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    if limit.isdecimal():
+        shares.append(int(limit))
+    return max(1, int(min(shares)))
+
+
 class Team:
     """The ranks of an mpi4py communicator, and the threads of this rank."""
 
@@ -63,16 +91,17 @@ class Team:
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
         node = os.uname().nodename
-        masks = [mask for name, mask in self.gather((node, cores.affinity())) if name == node]
+        masks = [mask for name, mask in self.gather((node, affinity())) if name == node]
         # The job's ranks outside this communicator need their cores and memory too.
         self.ranks_on_node = max(len(masks), launcher.launched_on_node())
-        self.threads = threads or cores.free_threads(masks, self.ranks_on_node)
+        self.threads = threads or free_threads(masks, self.ranks_on_node)
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value, on every rank."""
         if self.size == 1:
             return [value]
-        pickles = self.comm.allgather(_pickle_within(value, _MESSAGE_BYTES // self.size))
+        own = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        pickles = self.comm.allgather(own if len(own) <= _MESSAGE_BYTES // self.size else None)
         return [
             pickle.loads(pickled) if pickled else self._broadcast(value, rank)
             for rank, pickled in enumerate(pickles)
@@ -151,8 +180,3 @@ class Team:
         with self.agreeing():
             value: Any = function() if self.rank == 0 else None
         return value if self.size == 1 else self._broadcast(value, 0)
-
-
-def _pickle_within(value: Any, limit: int) -> bytes | None:
-    pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-    return pickled if len(pickled) <= limit else None

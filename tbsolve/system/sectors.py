@@ -17,10 +17,6 @@ class Sector(NamedTuple):
     mixed_only: bool = False
     """Whether the states in which all three are antisymmetric must be left out."""
 
-    def lowest_wave(self, slot: int) -> int:
-        """Of the pair that this particle watches."""
-        return int(self.sign < 0 and (self.alike == 3 or (slot == 2 and not self.mixed)))
-
 
 def sectors(system: System) -> list[Sector]:
     """The most symmetric first, as it holds the ground state. None if J needs L > 0."""

@@ -8,14 +8,12 @@ from typing import Any
 from tbsolve.errors import InputError, NoBoundState, NotConverged, OutOfMemory
 from tbsolve.inputs.quantum import Mass
 from tbsolve.inputs.textfiles import to_number
-from tbsolve.problem.problem import Problem
 from tbsolve.problem.settings import Settings
 from tbsolve.results.record import Record
 from tbsolve.results.result import Result
 from tbsolve.run import scattering
 from tbsolve.run.runner import Runner
 from tbsolve.solver.bracket import Function, Sample, Steps, bracket, wrapped
-from tbsolve.system.particles import Pair
 from tbsolve.tasks.parameter import POSITIVE, SIGNED, Parameter
 
 _ENERGIES, _LENGTHS = ("E3", "E2"), ("scattering_length", "particle_dimer_length")
@@ -142,11 +140,6 @@ class Objective:
         error = error * size / (size**2 + value**2) if abs(value) < inf else 0
         return Sample(x, wrapped(miss), error + _LENGTH_ROUNDING, log(size))
 
-    def _pair(self, problem: Problem) -> Pair | None:
-        """The one whose option is tuned."""
-        owners = self.parameter.owners
-        return problem.system.pair_named("-".join(owners)) if len(owners) == 2 else None
-
     def _kept(self, settings: Settings) -> tuple[float, float]:
         """A search that is given the same values again takes the same steps, and so resumes."""
         question = {"tune": self.key, "of": list(self.parameter.owners)}
@@ -179,7 +172,9 @@ class Objective:
                 return found.particle_dimer_length, found.error_estimate or settings.rtol * size
             return nan, nan
         job = runner.job(settings, binding=False)
-        pair = self._pair(job.problem) or job.dimers.lowest
+        pair, owners = job.dimers.lowest, self.parameter.owners
+        if len(owners) == 2:
+            pair = job.problem.system.pair_named("-".join(owners))
         if pair not in job.dimers.of_pair:
             return 0.0, 0.0
         dimer = job.dimers.of_pair[pair]

@@ -65,7 +65,7 @@ def _study(
 
 
 def _draw(potential: str, runner: Runner, settings: Settings, folder: Path) -> list[Path]:
-    from tbsolve.results.plots import save_figures  # loads matplotlib
+    from tbsolve.results.plots.state import save_figures  # loads matplotlib
 
     runner.console.note(f"figures: {potential}")
     result = runner.quiet().solve(_case({"potential": potential, "observables": "all"}, settings))

@@ -54,11 +54,6 @@ class Interaction:
                 return term
         return None
 
-    @property
-    def yukawa_terms(self) -> Array:
-        """The rows (V, μ) if the whole force is Σ V exp(-μr)/r; else no rows."""
-        return self.local.yukawa_terms if self.local and not self.is_charged else np.empty((0, 2))
-
     def __call__(self, r: Array) -> Array:
         """V(r), if it is radial."""
         assert self.is_radial

@@ -1,6 +1,5 @@
 """A force that is one local term, as the three-body force W(R) is."""
 
-from tbsolve.numerics.arrays import Array
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.local_term import LocalTerm
 
@@ -9,7 +8,3 @@ class LocalInteraction(Interaction):
     def __init__(self, term: LocalTerm) -> None:
         super().__init__([term])
         self.rV = term.rV
-
-    @classmethod
-    def restored(cls, data: dict[str, Array]) -> "LocalInteraction":
-        return cls(LocalTerm.restored(data))

@@ -61,10 +61,6 @@ class _Crossing:
         slope = np.array([0, 1]) + _ONCE_ACROSS @ curvature / half
         return cls(edges, r, V, free + _TWICE @ curvature, np.stack([value, slope], axis=1))
 
-    def integrals(self, f: Array) -> Array:
-        """∫f dr over each panel."""
-        return f @ _ONCE_ACROSS * np.diff(self.edges) / 2
-
     def values(self, entering: Array) -> Array:
         return np.einsum("pns,ps->pn", self.inside, entering)
 
@@ -214,4 +210,5 @@ class GroundState:
     def shape(self) -> Panels:
         """u(r), with ∫u² dr = 1 over the panels."""
         u = self._crossing.values(self._path)
-        return Panels(self._crossing.edges, u @ FIT / sqrt(self._crossing.integrals(u**2).sum()))
+        norms = u**2 @ _ONCE_ACROSS * np.diff(self._crossing.edges) / 2
+        return Panels(self._crossing.edges, u @ FIT / sqrt(norms.sum()))

@@ -52,7 +52,7 @@ class Reading:
         hints = MeshHints(_MOMENTUM / self.fermi, _STRETCH, knee)
         return Interaction([CoupledNonlocal(self, hints)])
 
-    def doubts(self) -> Iterator[list[tuple[float, Interaction]]]:
+    def alternatives(self) -> Iterator[list[tuple[float, Interaction]]]:
         """For the spacing and for the end: other readings, each with the weight of its effect."""
         others = ((3, replace(self, degree=5)), (1 / 10, replace(self, stride=2)))
         yield [(weight, other.interaction()) for weight, other in others]

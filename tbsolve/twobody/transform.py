@@ -39,14 +39,11 @@ def transformed(
     firsts = range(0, len(r), _BATCH)
 
     def share(thread: int, threads: int) -> Array | float:
-        if not (
-            own := firsts[thread : None : min(threads, _MOST_THREADS)]
-            if thread < _MOST_THREADS
-            else ()
-        ):
+        threads = min(threads, _MOST_THREADS, len(firsts))
+        if thread >= threads:
             return 0.0
         V = np.zeros((len(left), grid.size, grid.size))
-        for first in own:
+        for first in firsts[thread::threads]:
             part, live = slice(first, first + _BATCH), np.count_nonzero(seen > r[first])
             j = windowed_bessel(waves, grid.points[:live], grid.weights[:live], r[part])
             for n, (a, b) in enumerate(zip(left, right, strict=True)):

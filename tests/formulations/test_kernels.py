@@ -74,7 +74,7 @@ class Literal3D:
     energy = -0.7
 
     def __init__(self):
-        self.terms = interaction("mt-v").yukawa_terms
+        self.terms = interaction("mt-v").local.yukawa_terms
         t, w_t = rule(56, 0, 1)
         k, w_k = 3 * t / (1 - t), 3 * w_t / (1 - t) ** 2
         x, w_x = rule(28, -1, 1)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from systems import thorough
 
 from tbsolve import InputError
-from tbsolve.inputs.options import collect
+from tbsolve.inputs.options.reader import collect
 from tbsolve.inputs.textfiles import to_number
 from tbsolve.problem.problem import make_problem
 from tbsolve.problem.settings import Settings, describe_options

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tbsolve.inputs.options import collect
+from tbsolve.inputs.options.reader import collect
 from tbsolve.runtime import stack
 
 NAMES = ("a", "b", "Lmax", "k_2", "short")

@@ -12,7 +12,7 @@ from tbsolve.potentials.noble_gases import lm2m2
 from tbsolve.potentials.tables.cells import MOST_BYTES
 from tbsolve.potentials.tables.reading import read_table
 from tbsolve.potentials.tables.table import tabulated
-from tbsolve.results.plots import save_figures
+from tbsolve.results.plots.state import save_figures
 from tbsolve.results.report import summary
 
 R = np.linspace(0.05, 9, 40)

@@ -8,7 +8,7 @@ import pytest
 from helpers import problem, volkov
 
 import tbsolve
-from tbsolve.inputs.options import collect
+from tbsolve.inputs.options.reader import collect
 from tbsolve.potentials.matrix_file import MatrixFile
 from tbsolve.potentials.presets import PRESETS
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from systems import thorough
 
 import tbsolve
-from tbsolve.results.plots import save_figures
+from tbsolve.results.plots.state import save_figures
 
 QUICK = {"hbar2m": 41.47, "rtol": 1e-3, "lmax": 2}
 

@@ -12,7 +12,7 @@ from conftest import AS_USERS, ENVIRONMENT, ROOT, TIMEOUT
 from helpers import QUICK
 from systems import thorough
 
-from tbsolve.runtime import cgroups, cores, launcher
+from tbsolve.runtime import cgroups, launcher, parallel
 
 MT_V = pytest.approx(-7.53976105, rel=1e-4)
 PREAMBLE = """
@@ -113,8 +113,8 @@ def test_processes_of_mpiexec_can_be_independent(cli):
 def test_share_of_the_cores(monkeypatch, masks, ranks, threads):
     monkeypatch.delenv("OMP_NUM_THREADS")
     monkeypatch.setattr(cgroups, "cpu_limit", lambda: np.inf)
-    monkeypatch.setattr(cores, "affinity", lambda other=0: set(range(16) if other else masks[0]))
-    assert cores.free_threads([set(mask) for mask in masks], ranks) == threads
+    monkeypatch.setattr(parallel, "affinity", lambda other=0: set(range(16) if other else masks[0]))
+    assert parallel.free_threads([set(mask) for mask in masks], ranks) == threads
 
 
 def test_solves_side_by_side_share_the_node(cli):

@@ -9,7 +9,7 @@ from systems import ABC, BOUND_BY_W, NNP, SOFT_HELIUM, as_options, atom, gaussia
 
 import tbsolve
 from tbsolve.numerics.quadrature import gauss
-from tbsolve.results.plots import save_figures
+from tbsolve.results.plots.state import save_figures
 
 MORSE = {"potential": "morse", "depth": 29.36, "r_min": 3.091, "steepness": 2.088, "hbar2m": 1.6708}
 TRIPLE_DIPOLE = {"potential": "argon", "three_body": "atm", "three_body_strength": 5.32e5}

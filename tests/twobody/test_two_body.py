@@ -59,11 +59,13 @@ def test_square_well_in_closed_form():
 def test_yukawa_matrices_against_the_Q_l_formula(route):
     """V_l = (V/πpp') Q_l(z), with Q_l from Neumann's integral."""
     grid, yukawa = Grid(160, 0.5, 200.0), interaction("mt-iv")
-    ((V, mu),) = yukawa.yukawa_terms
+    ((V, mu),) = yukawa.local.yukawa_terms
     if route == "radial":
         matrices = yukawa.local.matrices(grid, np.array([0, 2, 4]))
     else:
-        matrices = yukawa_blocks(yukawa.yukawa_terms, grid, np.array([0, 2, 4]), Team(threads=1))
+        matrices = yukawa_blocks(
+            yukawa.local.yukawa_terms, grid, np.array([0, 2, 4]), Team(threads=1)
+        )
     for n, i, j in [(0, 3, 3), (0, 10, 50), (1, 30, 31), (1, 20, 45), (2, 35, 35)]:
         p, p_prime = grid.points[[i, j]]
         z = (p**2 + p_prime**2 + mu**2) / (2 * p * p_prime)

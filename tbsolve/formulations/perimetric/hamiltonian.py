@@ -34,11 +34,6 @@ class Landscape:
     """Within these radii Ψ vanishes."""
     three_body: Callable[[Array, Array, Array], Array] | None
 
-    def W(self, r: list[Array]) -> Array:
-        if self.three_body is None:
-            return np.zeros(r[0].shape)
-        return self.three_body(*r)
-
 
 class Hamiltonian:
     def __init__(
@@ -72,7 +67,7 @@ class Hamiltonian:
         self.root = np.sqrt(multiplicity[free] * volume)
         self._into, self._out_of = 1 / self.root, self.root / volume
         with team.agreeing():
-            self.W = landscape.W(r)
+            self.W = landscape.three_body(*r) if landscape.three_body else np.zeros(len(volume))
         self.V = self.W + sum(self._pair(a, V) for a, V in enumerate(landscape.pairs))
         self.sizes = len(self.V), team.sum(len(self.V))
         self._lines, self._slopes, self._sums = np.zeros((3, layout.size))
@@ -120,12 +115,12 @@ class Hamiltonian:
         if self.team.size > 1:
             with self.timer("Exchange"):
                 layout.to_lines(source, self._message)
-                passes.move(self._message, layout.served, source, False)
+                source[layout.served] = self._message
         with self.timer("Derivative"):
             self.team.map(differentiate, range(self._threads))
         if self.team.size > 1:
             with self.timer("Exchange"):
-                passes.move(target, layout.served, self._message, True)
+                target.take(layout.served, out=self._message, mode="clip")  # "raise" would copy
                 layout.to_points(self._message, target)
 
     def apply(self, x: Array, out: Array) -> None:

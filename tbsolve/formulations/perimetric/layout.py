@@ -91,7 +91,7 @@ class Layout:
             asked.append(wanted.astype(np.uint32))
         served = self.team.comm.alltoall(asked)
         self._asked, self._served = ([len(part) for part in parts] for parts in (asked, served))
-        self.served = np.concatenate(served)
+        self.served = np.concatenate(served).astype(np.intp)
         """The own places that other ranks' points have."""
 
     def to_lines(self, buffer: Array, message: Array) -> None:

@@ -32,14 +32,3 @@ def collect(
     for n in range(len(x)):
         total = lines[places[n, 0]] + sign * lines[places[n, 1]] + lines[places[n, 2]]
         out[n] = scale[n] * total + V[n] * x[n]
-
-
-@compiled
-def move(source: Array, places: Array, target: Array, packing: bool) -> None:
-    """Between a message and the places that it stands for."""
-    if packing:
-        for n in range(len(places)):
-            target[n] = source[places[n]]
-    else:
-        for n in range(len(places)):
-            target[places[n]] = source[n]

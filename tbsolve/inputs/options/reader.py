@@ -1,21 +1,48 @@
 """Follows includes, prefixes and aliases, whose effects reach from one source into the next."""
 
+import getpass
 import os
+import platform
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from tbsolve.errors import InputError
-from tbsolve.inputs.options.paths import located, with_variables
 from tbsolve.inputs.options.words import Option, canonical, from_lines, paired, split
-from tbsolve.inputs.textfiles import plain, read_lines
+from tbsolve.inputs.textfiles import decode_lines, plain, read_bytes
+from tbsolve.inputs.values import flag
 
 MOST_BYTES = 1 << 20
 _INCLUDES = ("options_file", "options_file_yaml")
 _DIRECTIVES = (*_INCLUDES, "options_string_yaml", "prefix_push", "prefix_pop")
 _OUTPUTS = ("tb_json", "tb_csv", "tb_output", "tb_checkpoint", "tb_plot_dir")
-_TRUTH = dict.fromkeys(("", "true", "yes", "on", "1"), True) | dict.fromkeys(
-    ("false", "no", "off", "0"), False
-)
+# PETSc knows these without the environment.
+_BUILT_IN: dict[str, Callable[[], str]] = {
+    "HOMEDIRECTORY": lambda: os.path.expanduser("~"),
+    "WORKINGDIRECTORY": os.getcwd,
+    "USERNAME": getpass.getuser,
+    "HOSTNAME": platform.node,
+}
+
+
+def _with_variables(name: str, origin: str) -> str:
+    def value(match: re.Match[str]) -> str:
+        try:
+            return _BUILT_IN[match[1]]() if match[1] in _BUILT_IN else os.environ[match[1]]
+        except (KeyError, OSError):
+            raise InputError(f"{origin}{name}: the variable {match[1]} is not set") from None
+
+    return re.sub(r"\$\{([^}]*)\}", value, name)
+
+
+def _located(name: str, parents: tuple[Path, ...]) -> str:
+    """An input file that is not in the working folder is looked for next to the options file."""
+    folder = parents[-1].parent if parents else Path()
+    for spelling in (name, name.replace("\\", "/")):
+        for place in (os.path.expanduser(spelling), str(folder / spelling)):
+            if name and os.path.exists(place):
+                return place
+    return name
 
 
 def _from_yaml(text: str, source: str) -> list[Option]:
@@ -51,7 +78,7 @@ class _Reader:
             elif name == "prefix_pop":
                 del self.prefixes[-1:]
             else:
-                self._set(option, parents[-1].parent if parents else Path())
+                self._set(option, parents)
 
     def include(
         self, option: Option, parents: tuple[Path, ...] = (), may_be_empty: bool = False
@@ -59,12 +86,12 @@ class _Reader:
         name, value, origin = option
         if not value:
             raise InputError(f"{origin}-{name} needs a file")
-        value = with_variables(value, origin)
-        path = Path(located(value.removesuffix(":yaml"), parents[-1].parent if parents else Path()))
+        value = _with_variables(value, origin)
+        path = Path(_located(value.removesuffix(":yaml"), parents))
         if os.path.realpath(path) in map(os.path.realpath, parents):
             raise InputError(f"{origin}{path} includes itself")
         try:
-            lines = read_lines(path, MOST_BYTES)
+            lines = decode_lines(read_bytes(path, MOST_BYTES), path)
             aliases: list[tuple[str, str]] = []
             if name.endswith("yaml") or value.endswith(":yaml") or _is_yaml(path, lines):
                 options = _from_yaml("\n".join(lines), str(path))
@@ -81,19 +108,19 @@ class _Reader:
             self.aliases.setdefault(new, old)
         self.insert(options, (*parents, path))
 
-    def _set(self, option: Option, folder: Path) -> None:
+    def _set(self, option: Option, parents: tuple[Path, ...]) -> None:
         name, value, origin = option
         name = canonical("".join(prefix.value for prefix in self.prefixes)) + name
         name = self.aliases.get(name, name)
         if name in _DIRECTIVES:
             raise InputError(f"{origin}-{name} does not work through an alias or a prefix")
         if name in _OUTPUTS:
-            value = with_variables(value, origin)
+            value = _with_variables(value, origin)
         elif name.startswith("tb_") and name.endswith("_file"):
-            value = located(with_variables(value, origin), folder)
+            value = _located(_with_variables(value, origin), parents)
         elif name.startswith("tb_") and name.endswith("_function"):
-            file, colon, function = with_variables(value, origin).rpartition(":")
-            value = located(file, folder) + colon + function
+            file, colon, function = _with_variables(value, origin).rpartition(":")
+            value = _located(file, parents) + colon + function
         self.options[name] = Option(name, value, origin)
 
     def finish(self) -> dict[str, Option]:
@@ -108,9 +135,10 @@ class _Reader:
 def _skips_petscrc(given: list[Option]) -> bool:
     for name, value, origin in reversed(given):
         if name == "skip_petscrc":
-            if value.lower() not in _TRUTH:
-                raise InputError(f"{origin}-{name} {value}: must be true or false")
-            return _TRUTH[value.lower()]
+            try:
+                return flag(value)
+            except ValueError:
+                raise InputError(f"{origin}-{name} {value}: must be true or false") from None
     return False
 
 

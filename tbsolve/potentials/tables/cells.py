@@ -50,13 +50,9 @@ def read_cells(path: Path) -> tuple[list[Line], list[str]]:
     return lines, []
 
 
-def _uncommented(text: str) -> str:
-    return text if _FAILED_FORMULA.match(text) else _COMMENT.split(text, maxsplit=1)[0]
-
-
 def _split(place: str, whole: str) -> Line:
     """Semicolons, or spaces with no comma next to them, allow decimal commas."""
-    text = _uncommented(whole)
+    text = whole if _FAILED_FORMULA.match(whole) else _COMMENT.split(whole, maxsplit=1)[0]
     line = text.replace('" ', '"\t').strip(" \t").rstrip(" \t,;")
     positional = True
     if ";" in line:

@@ -25,10 +25,6 @@ class Header(NamedTuple):
     energy: str | None
     length: str | None
 
-    def over(self, units: tuple[str, str]) -> tuple[str, str]:
-        """Its units, filled up with these."""
-        return self.energy or units[0], self.length or units[1]
-
     def contradicts(self, units: tuple[str, str]) -> bool:
         """Labels that tbsolve does not know contradict nothing."""
         meant = known_as(units[0], ENERGIES), known_as(units[1], LENGTHS)

@@ -9,8 +9,8 @@ import numpy as np
 from tbsolve.numerics.arrays import Array
 
 Function = Callable[[Array], Array]
-# exp of more would overflow in later products.
-_LARGEST_EXPONENT = 300.0
+# exp or sinh of more would overflow in later products.
+LARGEST_EXPONENT = 300.0
 # Keeps a power law finite at r = 0; in units of the end row's r.
 _SOFTENING = 0.02
 
@@ -38,7 +38,7 @@ class Law:
         def continued(at: Array) -> Array:
             x = np.hypot(at / r[0], self.level_below)
             f = y[0] + self._basis(x) @ terms
-            f = sign * np.exp(np.minimum(f, _LARGEST_EXPONENT)) if self.logarithmic else f
+            f = sign * np.exp(np.minimum(f, LARGEST_EXPONENT)) if self.logarithmic else f
             return f * x**-self.power - self.shift
 
         return continued

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator, make_interp_spline
 
 from tbsolve.numerics.arrays import Array
 from tbsolve.potentials.tables.cleaning import GAP
-from tbsolve.potentials.tables.laws import Function
+from tbsolve.potentials.tables.laws import LARGEST_EXPONENT, Function
 
 # Each degree with its handicap: cubics are less smooth, and septics ring more.
 _DEGREES = {5: 1.0, 7: 1.5, 3: 2.0}
@@ -19,8 +19,6 @@ _FOLDS = 5
 _MOST_JUDGED = 2000
 # A spline does better than a bridge, unless r grows by this factor or so many steps are missing.
 _WIDE_RATIO, _WIDE_STEPS = 1.5, 25
-# asinh of more would overflow on the way back.
-_LARGEST_EXPONENT = 300.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ class Spline:
         def curve(at: Array) -> Array:
             f = spline(abscissa(at))
             if self.linear_below:
-                f = self.linear_below * np.sinh(np.clip(f, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+                f = self.linear_below * np.sinh(np.clip(f, -LARGEST_EXPONENT, LARGEST_EXPONENT))
             return f / self._factor(at)
 
         return curve

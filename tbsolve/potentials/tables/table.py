@@ -11,11 +11,11 @@ from tbsolve.errors import InputError
 from tbsolve.numerics.arrays import Array
 from tbsolve.potentials import units
 from tbsolve.potentials.tables import cleaning, ends, splines
-from tbsolve.potentials.tables.curve import Recipe
 from tbsolve.potentials.tables.header import Header
 from tbsolve.potentials.tables.laws import Continuation, Function, Law
 from tbsolve.potentials.tables.reading import Columns, read_table
 from tbsolve.potentials.tables.rows import Rows
+from tbsolve.potentials.tables.splines import Spline, bridged
 
 # A rival counts in full while its misfit is within this factor of the best one's.
 _AS_GOOD = 3.0
@@ -32,12 +32,47 @@ Rival = tuple[float, Function]
 
 
 @dataclass(frozen=True)
+class Recipe:
+    r: Array
+    V: Array
+    spline: Spline
+    origin: Continuation
+    tail: Continuation | None
+    """None if V is zero beyond the last row."""
+    straight_gaps: bool = False
+
+    def curve(self) -> Function:
+        """The laws fade in over the outermost steps, so that no derivative jumps."""
+        r, V = self.r, self.V
+        between = self.spline.through(*bridged(r, V, self.straight_gaps))
+        beyond = self.tail.through(r, V) if self.tail else np.zeros_like
+        curve = _joined(between, beyond, r[-2], r[-1])
+        if self.spline.reaches_origin(r):
+            return curve
+        return _joined(self.origin.through(r, V), curve, *r[r > 0][:2])
+
+
+def _joined(inner: Function, outer: Function, start: float, end: float) -> Function:
+    def joined(r: Array) -> Array:
+        t = np.clip((r - start) / (end - start), 0, 1)
+        share = t**5 * (
+            126 + t * (-420 + t * (540 + t * (-315 + t * 70)))
+        )  # as smooth as a quintic
+        V = np.zeros(np.shape(r))
+        V[t < 1] += (1 - share[t < 1]) * inner(r[t < 1])
+        V[t > 0] += share[t > 0] * outer(r[t > 0])
+        return V
+
+    return joined
+
+
+@dataclass(frozen=True)
 class Table:
     function: Function
     rows: Array
     """r and V of the rows in use, in the run's units."""
     notes: tuple[str, ...]
-    doubts: tuple[tuple[Rival, ...], ...]
+    alternatives: tuple[tuple[Rival, ...], ...]
     """The rivals for each independent choice that the rows leave open."""
     roundings: tuple[Function, ...]
     """Curves through rows that are moved at random by what their digits leave open."""
@@ -106,7 +141,7 @@ def tabulated(
     tails = tails and (ends.tails(rows, noise) or tails)
     best = Recipe(r, V, curves[0].spline, origins[0], tails[0] if tails else None)
     other_tails = _weighted(tails) if tails else [(1, t) for t in unused_tails or [_SLOW_TAIL]]
-    doubts = (
+    alternatives = (
         [(w, replace(best, spline=other.spline)) for w, other in _weighted(curves)],
         [(w, replace(best, origin=other)) for w, other in _weighted(origins)],
         [(w, _with_tail(best, other)) for w, other in other_tails],
@@ -118,7 +153,7 @@ def tabulated(
         best.curve(),
         np.array([r, V]),
         (*notes, *_assumptions(best)),
-        tuple(tuple((w, recipe.curve()) for w, recipe in rivals) for rivals in doubts),
+        tuple(tuple((w, recipe.curve()) for w, recipe in rivals) for rivals in alternatives),
         tuple(replace(best, V=V + sign * spread).curve() for sign in signs),
         cautions,
     )
@@ -129,7 +164,8 @@ def _cautions_on_header(header: Header, table_units: TableUnits) -> tuple[str, .
     assumed = table_units.of_file or table_units.of_run
     if not header.contradicts(assumed):
         return ()
-    named, read_as = ",".join(header.over(assumed)), ",".join(assumed)
+    named = f"{header.energy or assumed[0]},{header.length or assumed[1]}"
+    read_as = ",".join(assumed)
     says = f"{header.place}: the header names {' and '.join(filter(None, header[1:]))}"
     if table_units.of_file:
         return (f"{says}, but the table is read in -tb_table_units {read_as}",)

@@ -7,6 +7,7 @@ import h5py
 
 from tbsolve.formulations.perimetric.state import PerimetricSolution
 from tbsolve.formulations.solution import Solution
+from tbsolve.formulations.state import Component
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid
 from tbsolve.results.storage import hdf5, version1
@@ -21,6 +22,7 @@ from tbsolve.system.particles import System
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.kinds import restored
 from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.local_term import LocalTerm
 
 
 class Stored(NamedTuple):
@@ -50,30 +52,26 @@ def put_answer(answer: Stored, group: h5py.Group) -> None:
     system, units = solution.state.mesh.system, summary["units"]
     group.attrs.update(E3=summary["E3"], energy_unit=units["energy"], length_unit=units["length"])
     hdf5.put_arrays(group.create_group("curves"), curves)
+    potentials = group.create_group("potential")
     if isinstance(solution, PerimetricSolution):
         put_perimetric(group.create_group("state"), solution.state)
         if solution.coarser:
             put_perimetric(group.create_group("coarser"), solution.coarser)
-        forces = {system.pair_named(name): _numbers(V) for name, V in solution.interactions.items()}
+        for name, force in solution.interactions.items():
+            _put_force(pair_group(potentials, system, system.pair_named(name)), force)
     else:
         put_state(group.create_group("state"), solution.state, with_psi=True)
-        pairs = (basis.pair for basis in solution.state.mesh.bases)
-        forces = dict(zip(pairs, solution.numbers(), strict=True))
+        for force, part in zip(solution.interactions, solution.state.components, strict=True):
+            _put_force(pair_group(potentials, system, part.basis.pair), force, part)
         if solution.three_body:
-            _put_force(group.create_group("three_body"), *_numbers(solution.three_body))
-    potentials = group.create_group("potential")
-    for pair, numbers in forces.items():
-        _put_force(pair_group(potentials, system, pair), *numbers)
+            _put_force(group.create_group("three_body"), solution.three_body)
 
 
-def _numbers(radial: Interaction) -> tuple[str, dict[str, Array]]:
-    """A radial force needs neither momenta nor waves."""
-    return radial.kind, radial.arrays(Grid(0, 1, 1), [])
-
-
-def _put_force(group: h5py.Group, kind: str, arrays: dict[str, Array]) -> None:
-    group.attrs["kind"] = kind
-    hdf5.put_arrays(group, arrays)
+def _put_force(group: h5py.Group, force: Interaction, part: Component | None = None) -> None:
+    """A radial force needs no component's momenta and waves."""
+    grid, blocks = (part.p, list(part.basis.spans)) if part else (Grid(0, 1, 1), [])
+    group.attrs["kind"] = force.kind
+    hdf5.put_arrays(group, force.arrays(grid, blocks))
 
 
 def _get_force(group: h5py.Group) -> tuple[str, dict[str, Array]]:
@@ -102,7 +100,7 @@ def _faddeev(file: h5py.File, system: System) -> Solution:
     state = get_state(file["state"], system)
     numbers = [_get_force(pair_group(file["potential"], system, b.pair)) for b in state.mesh.bases]
     group = file.get("three_body")
-    W = None if group is None else LocalInteraction.restored(hdf5.get_arrays(group))
+    W = None if group is None else LocalInteraction(LocalTerm.restored(hdf5.get_arrays(group)))
     return Solution.restored(state, numbers, W)
 
 
