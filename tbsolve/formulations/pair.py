@@ -10,7 +10,7 @@ from tbsolve.numerics.arrays import Array, times_real
 from tbsolve.numerics.grid import Grid
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.channels import Basis
-from tbsolve.twobody.separable import SeparableInteraction
+from tbsolve.twobody.separable import SeparableTerm
 from tbsolve.twobody.spectrum import Spectrum
 
 ALL = slice(None)
@@ -119,9 +119,7 @@ class MatrixPair:
 class SeparablePair:
     """t = Σ |g_m⟩ τ_mn ⟨g_n| with τ = (1 - Λ ⟨g|G0|g⟩)⁻¹ Λ; the axis p counts the form factors."""
 
-    def __init__(
-        self, interaction: SeparableInteraction, basis: Basis, p: Grid, shift: float
-    ) -> None:
+    def __init__(self, interaction: SeparableTerm, basis: Basis, p: Grid, shift: float) -> None:
         mass, rule = basis.pair.jacobi.pair, interaction.rule(p)
         self.waves, self._wave_of = np.unique(basis.l, return_inverse=True)
         self.kinetic = mass * rule.points**2

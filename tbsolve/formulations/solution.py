@@ -7,7 +7,6 @@ from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.kinds import restored
-from tbsolve.twobody.local import LocalInteraction
 
 
 @dataclass(frozen=True)
@@ -15,7 +14,7 @@ class Solution:
     state: State
     interactions: tuple[Interaction, ...]
     """Of each component."""
-    three_body: LocalInteraction | None = None
+    three_body: Interaction | None = None
     """W(R), as in `ThreeBodyForce.profile`."""
 
     @classmethod
@@ -23,7 +22,7 @@ class Solution:
         cls,
         state: State,
         numbers: list[tuple[str, dict[str, Array]]],
-        three_body: LocalInteraction | None,
+        three_body: Interaction | None,
     ) -> "Solution":
         return cls(state, tuple(restored(*pair) for pair in numbers), three_body)
 

@@ -17,7 +17,7 @@ from tbsolve.numerics.panels import FIT, NODES, ORDER, Panels
 from tbsolve.runtime.parallel import Team
 from tbsolve.system.channels import Basis
 from tbsolve.system.particles import System
-from tbsolve.twobody.local import LocalInteraction
+from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.transform import transformed
 
 # Terms below this fraction of the largest are left out at stage 0, and a tenth of it at the next;
@@ -34,9 +34,9 @@ class ProductExpansion:
     factors: list[Panels]
 
     @classmethod
-    def of(cls, profile: LocalInteraction) -> "ProductExpansion":
+    def of(cls, profile: Interaction) -> "ProductExpansion":
         reach = 1 / profile.momentum
-        end = min(profile.rV.edges[-1], _OUTERMOST * reach)
+        end = min(profile.radial_parts()[0].edges[-1], _OUTERMOST * reach)
         count = int(_PANELS_PER_OCTAVE * np.log2(end / reach * 4)) + 2
         edges = np.concatenate(
             [[0], reach * np.geomspace(_INNERMOST, 1 / 8, 6), np.geomspace(reach / 4, end, count)]

@@ -94,7 +94,7 @@ def _against_coordinate(settings: Settings, system: System, forces: Sequence[For
 def _not_in_waves(W: ThreeBodyForce | None, forces: Sequence[Force]) -> str | None:
     if W and not W.is_hyperradial:
         return "a W of the three distances"
-    if W and W.profile and W.profile.rV.breaks:
+    if W and W.profile and W.profile.radial_parts()[0].breaks:
         return "a W with a jump or a kink"
     if W and not forces:
         return "a W without a pair force"

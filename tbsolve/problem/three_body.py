@@ -18,8 +18,8 @@ from tbsolve.potentials.script import defined_in
 from tbsolve.problem.forces import Force
 from tbsolve.problem.settings import Settings
 from tbsolve.system.particles import System
-from tbsolve.twobody.local import LocalInteraction
-from tbsolve.twobody.local_term import LocalTerm
+from tbsolve.twobody.interaction import Interaction
+from tbsolve.twobody.local import LocalTerm
 from tbsolve.twobody.radial import ZeroEnergy, with_barrier
 
 OfSides = Callable[[Array, Array, Array], Array]
@@ -35,7 +35,7 @@ _LOWEST_WAVE = 1.5
 class ThreeBodyForce:
     of_sides: OfSides
     """Of the sides opposite the system's slots, in its unit of energy."""
-    profile: LocalInteraction | None
+    profile: Interaction | None
     """W(R) as a potential in R. For any other W, it is that of equilateral triangles, if any."""
     is_hyperradial: bool
     """Whether it depends on the hyperradius alone."""
@@ -49,8 +49,8 @@ class ThreeBodyForce:
         """Then the Faddeev equations have further solutions, whose Ψ vanishes."""
         if not (self.is_hyperradial and self.profile and self.profile.attracts):
             return False
-        reach = 1 / self.profile.momentum
-        return ZeroEnergy(with_barrier(self.profile.rV, reach, _LOWEST_WAVE), reach).levels > 0
+        reach, [rV] = 1 / self.profile.momentum, self.profile.radial_parts()
+        return ZeroEnergy(with_barrier(rV, reach, _LOWEST_WAVE), reach).levels > 0
 
 
 def triple_dipole(a: Array, b: Array, c: Array) -> Array:
@@ -115,11 +115,9 @@ def _arity(W: Callable[..., Any]) -> int:
     raise InputError("its function must be W(R) or W(r23, r13, r12)")
 
 
-def _profile(W: Callable[[Array], Array], system: System) -> LocalInteraction:
+def _profile(W: Callable[[Array], Array], system: System) -> Interaction:
     coupling = 1 / (system.energy_unit * system.hyperradial_mass)
-    return LocalInteraction(
-        LocalTerm.of(LocalPotential(W), coupling, may_repel=True, enterable=True)
-    )
+    return Interaction([LocalTerm.of(LocalPotential(W), coupling, may_repel=True, enterable=True)])
 
 
 def _of_triangle(

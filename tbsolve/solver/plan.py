@@ -91,7 +91,7 @@ class Plan:
         return self.problem.force(pair).interaction.outlasts(self._in_pair_unit(pair, binding))
 
     def roughness(self, mesh: Mesh, binding: float, energy: float) -> float | None:
-        """The typical error of an energy from jumps and kinks of V; None if it has no known size."""
+        """The typical error of E from jumps and kinks of V; None if it has no known size."""
         total = 0.0
         for basis, p in zip(mesh.bases, mesh.p, strict=True):
             pair, kinetic = basis.pair, basis.pair.jacobi.pair

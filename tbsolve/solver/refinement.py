@@ -119,10 +119,6 @@ class Step(ABC):
     def prepare_next_stage(self) -> None:  # noqa: B027 (most steps need nothing)
         pass
 
-    def describe(self, value: Any) -> str:
-        """A value, for a warning."""
-        return f"E3 is close to {self.problem.with_unit(value, '.3g')}"
-
     def save(self) -> None:
         if self.write_checkpoint:
             self.progress.applications = self.tally.applications
@@ -250,5 +246,8 @@ def _on_pinned_mesh(step: Step) -> Outcome:
     for quantity, rough in zip(quantities, progress.history[-1], strict=False):
         _require_tight_solver(step, quantity, max(step.settings.rtol, 1e-10))
         if step.change(quantity.value, rough) > 2 * _ROUGH_RTOL * quantity.scale:
-            step.console.warn(f"the pinned mesh is too coarse: {step.describe(rough)}")
+            warning = "the pinned mesh is too coarse"
+            if isinstance(rough, float):
+                warning += f": E3 is close to {step.problem.with_unit(rough, '.3g')}"
+            step.console.warn(warning)
     return Outcome([None] * len(quantities))

@@ -70,10 +70,5 @@ class Shell:
     def unit(self, x: Array) -> Array:
         return x / (np.sqrt(self.dot(x, x)) or 1)
 
-    def close(self, *_: object) -> None:
+    def close(self) -> None:
         self.mat.destroy()
-
-    def __enter__(self) -> "Shell":
-        return self
-
-    __exit__ = close

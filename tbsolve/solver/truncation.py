@@ -6,6 +6,7 @@ difference between two solves on one mesh needs no fine mesh.
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 
 from tbsolve.errors import TbsolveError
@@ -121,11 +122,9 @@ def _shift(
 
     def near_root(mesh: Mesh, start: float, warm: State, known: Isolation) -> RootFinder | None:
         finder = search.finder(mesh, binding, known, lambda _: None)
-        try:
+        with closing(finder.branch):
             found = finder.solve(start, _FLOOR * binding, warm, _NEAR_ROOT, residual)
-            return None if isinstance(found, Shortfall) else finder
-        finally:
-            finder.branch.close()
+        return None if isinstance(found, Shortfall) else finder
 
     without, mesh = coarse_meshes(search.plan, state.mesh, lambda _: binding, finer)
     few = near_root(without, binding, state, isolation)

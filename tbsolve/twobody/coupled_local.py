@@ -16,7 +16,7 @@ from tbsolve.potentials.kinds import ChannelPotential, LocalPotential, call
 from tbsolve.system.channels import Block, Wave
 from tbsolve.twobody.coupled import Coupled, Element, assembled, elements_of, widest_block
 from tbsolve.twobody.cuts import Fade, ceiling_on
-from tbsolve.twobody.local_term import LocalTerm
+from tbsolve.twobody.local import LocalTerm
 from tbsolve.twobody.transform import transformed
 
 # In ranges; arbitrary. Further in, r·V is held constant: a tensor force's terms cancel badly there.

@@ -14,7 +14,7 @@ from tbsolve.numerics.panels import ORDER, Panels, fit_panels
 from tbsolve.numerics.quadrature import gauss_panels
 from tbsolve.system.channels import Block
 from tbsolve.twobody.interaction import Interaction
-from tbsolve.twobody.local_term import LocalTerm
+from tbsolve.twobody.local import LocalTerm
 from tbsolve.twobody.radial import GroundState, Value, ZeroEnergy, with_barrier
 from tbsolve.twobody.roughness import unresolved_energy
 from tbsolve.twobody.spectrum import Spectrum

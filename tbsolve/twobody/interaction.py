@@ -11,7 +11,7 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.numerics.panels import Panels
 from tbsolve.system.channels import Block, Wave
 from tbsolve.twobody.coulomb import CoulombTerm
-from tbsolve.twobody.local_term import LocalTerm
+from tbsolve.twobody.local import LocalTerm
 from tbsolve.twobody.separable import MomentumTerm, SeparableTerm
 from tbsolve.twobody.term import MeshHints, Radial, Term
 

@@ -11,7 +11,7 @@ from tbsolve.twobody.coulomb import CoulombTerm
 from tbsolve.twobody.coupled_local import CoupledLocal
 from tbsolve.twobody.coupled_nonlocal import CoupledNonlocal
 from tbsolve.twobody.interaction import Interaction, array_prefix
-from tbsolve.twobody.local_term import LocalTerm
+from tbsolve.twobody.local import LocalTerm
 from tbsolve.twobody.separable import NonlocalTerm, SeparableTerm
 from tbsolve.twobody.term import Term, waves_of
 

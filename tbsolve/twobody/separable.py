@@ -101,9 +101,6 @@ class SeparableTerm(MomentumTerm, Central):
         )
 
 
-SeparableInteraction = SeparableTerm
-
-
 def _matrix(potential: SeparablePotential, l: int, rank: int) -> Array:
     """Λ_l from a number, a list for the diagonal, a matrix, or a function of l that gives one."""
     given: Any = potential.strength

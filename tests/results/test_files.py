@@ -12,7 +12,7 @@ from systems import thorough
 
 import tbsolve
 from tbsolve.results.plots.canvas import save
-from tbsolve.results.plots.scan import scan_figure
+from tbsolve.results.plots.series import scan_figure
 from tbsolve.results.series import from_keys
 
 STORED = ROOT / "tests" / "data"

@@ -21,8 +21,7 @@ from tbsolve.results.storage.states import (
 from tbsolve.system.particles import System
 from tbsolve.twobody.interaction import Interaction
 from tbsolve.twobody.kinds import restored
-from tbsolve.twobody.local import LocalInteraction
-from tbsolve.twobody.local_term import LocalTerm
+from tbsolve.twobody.local import LocalTerm
 
 
 class Stored(NamedTuple):
@@ -100,7 +99,7 @@ def _faddeev(file: h5py.File, system: System) -> Solution:
     state = get_state(file["state"], system)
     numbers = [_get_force(pair_group(file["potential"], system, b.pair)) for b in state.mesh.bases]
     group = file.get("three_body")
-    W = None if group is None else LocalInteraction(LocalTerm.restored(hdf5.get_arrays(group)))
+    W = None if group is None else Interaction([LocalTerm.restored(hdf5.get_arrays(group))])
     return Solution.restored(state, numbers, W)
 
 

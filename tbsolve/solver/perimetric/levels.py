@@ -1,5 +1,6 @@
 """The lowest levels of H on one mesh, over all the symmetries that the spins allow."""
 
+from contextlib import closing
 from itertools import pairwise
 from math import factorial, prod
 from time import perf_counter
@@ -54,7 +55,7 @@ def _trial(H: Hamiltonian, n: int) -> Array:
 
 
 def _distinct(levels: list[Level], binding: float) -> list[Level]:
-    """Ascending. Three unlike particles with equal forces have double levels, of which one counts."""
+    """Ascending. Of the double levels of unlike particles with equal forces, one counts."""
     levels, mesh = sorted(levels, key=lambda level: level.energy), levels[0].state.mesh
     if len(mesh.system.pairs) > 1 and len(set(mesh.axes)) == 1:
         for n, (below, level) in enumerate(pairwise(levels), 1):
@@ -107,7 +108,7 @@ class Levels:
         vectors = [H.vector_of(level.state) for level in warm]
         sought = max(len(vectors), 1)
         depth = max([binding - self.plan.threshold, *(-level.energy for level in warm)])
-        with Shell(H, self.tally) as shell:
+        with closing(Shell(H, self.tally)) as shell:
             while True:
                 if sought + 2 > H.sizes[1]:
                     raise NotConverged(f"the mesh of {mesh} is too coarse to hold the state")

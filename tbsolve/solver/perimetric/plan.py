@@ -61,9 +61,13 @@ class Scale(NamedTuple):
         return cls(1 / force.momentum, max(momentum, _ROUGH * force.momentum * _is_rough(force)))
 
 
+def _has_breaks(force: Interaction) -> bool:
+    return any(rV.breaks for rV in force.radial_parts())
+
+
 def _is_rough(force: Interaction) -> bool:
     """A hard core's mesh is fine enough to round any break off, but a soft force's is not."""
-    return any(rV.breaks for rV in force.radial_parts()) and not force.hard_core
+    return _has_breaks(force) and not force.hard_core
 
 
 def _rounded(value: float) -> float:
@@ -124,7 +128,7 @@ class Plan:
         """Beyond it a particle that leaves is free."""
         self.is_endless = dimers.is_endless
         W = problem.three_body
-        is_W_rough = W and (not W.is_hyperradial or (W.profile and W.profile.rV.breaks))
+        is_W_rough = W and (not W.is_hyperradial or (W.profile and _has_breaks(W.profile)))
         self.is_rough = bool(is_W_rough) or any(
             _is_rough(force.interaction)
             or (force.interaction.local and force.interaction.local.jump())

@@ -71,9 +71,6 @@ class Collision(Step):
             a, b = s_matrix(a, self.q0) / 2, s_matrix(b, self.q0) / 2
         return float(np.linalg.norm(a - b, 2))
 
-    def describe(self, value: Any) -> str:
-        return "a rough solve on automatic meshes disagrees with it"
-
     def _scale(self, lengths: Array) -> float:
         ratio = max(float(np.abs(lengths).max()) / self.target.size, 1)
         return 1.0 if self.q0 else self.target.size * ratio ** (2 if self.by_inverse else 1)

@@ -10,6 +10,7 @@ neither the principal value nor outgoing waves, and `Equation.solve` adds what i
 """
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from math import pi, sqrt
 from typing import NamedTuple
@@ -150,7 +151,7 @@ class Equation:
         if warm:
             known = np.array([self._vector(state) for state in warm.waves])
             starts = list(np.linalg.solve((unit + tau * warm.lengths).T, known))
-        with Shell(self, self.tally, self._room) as shell:
+        with closing(Shell(self, self.tally, self._room)) as shell:
             pairs = zip(self._incoming, starts, strict=True)
             columns = [self._column(shell, v, start, tolerance) for v, start in pairs]
         summed, error = self._lengths(columns, gap)
