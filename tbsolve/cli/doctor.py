@@ -41,6 +41,7 @@ def run(runner: "Runner", settings: "Settings") -> None:
 
     from tbsolve.numerics.jit import cache_folder
     from tbsolve.runtime.memory import available_bytes
+    from tbsolve.tasks import scatter
 
     console, team, versions = runner.console, runner.team, stack.versions()
     libraries = [found for found in threadpool_info() if found["user_api"] == "blas"]
@@ -71,4 +72,6 @@ def run(runner: "Runner", settings: "Settings") -> None:
         raise TbsolveError(f"the test solves disagree: {first.E3} in 2D and {second.E3} in 3D")
     # This compiles the kernels that three bosons do not need.
     runner.solve(replace(tiny, potential="mt-i-iii", rtol=1e-2, observables="all"))
+    collision = replace(tiny, lmax=0, lmax_error="off", energies=(1.0,))
+    scatter.run(runner, collision.with_value("rtol", 0.1))
     _show(console, {"test solve": f"ok, E3 = {first.E3:.3f} MeV in 2D and in 3D"})

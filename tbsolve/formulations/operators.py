@@ -5,13 +5,14 @@ variables P is symmetric, and the kernels are nearly normal. Its numbers are rea
 the permutation's `dtype` says.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import prod, sqrt
 from typing import Any
 
 import numpy as np
 
 from tbsolve.formulations.base import Formulation
+from tbsolve.formulations.exchange import Exchange
 from tbsolve.formulations.pair import PairOperators
 from tbsolve.formulations.permutation import Permutation
 from tbsolve.formulations.state import State
@@ -38,13 +39,14 @@ class Operators:
         self.size = len(self.q[0]) * self.row_size
         self.energy: Any = np.nan
 
-    def set_energy(self, energy: complex) -> None:
+    def set_energy(self, energy: complex, g0: Callable[[Exchange], Array] | None = None) -> None:
+        """`g0` replaces the plain values of G0 in the exchanges of complex vectors."""
         self.energy = self.dtype(energy)
         for form, pair, q in zip(self.forms, self.pairs, self.q, strict=True):
             pair.set_energy(energy - form.basis.pair.jacobi.spectator * q**2)
         if self.dtype is complex:
             for exchange in self.permutation.exchanges:
-                exchange.tabulate(exchange.g0(energy))
+                exchange.tabulate(g0(exchange) if g0 else exchange.g0(energy))
         self.inverse_scales = [1 / pair.scale for pair in self.pairs]
 
     def split(self, x: Array) -> list[Array]:

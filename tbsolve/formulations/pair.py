@@ -2,6 +2,7 @@
 
 from copy import copy
 from functools import cached_property
+from math import prod
 from typing import Protocol
 
 import numpy as np
@@ -90,16 +91,18 @@ class MatrixPair:
     def t(self, y: Array, rows: slice = ALL) -> Array:
         out = np.empty(y.shape, y.dtype)
         # Block by block, so that the intermediate result stays in the cache.
-        for span, into, resolvent, back in zip(
-            self.spans, self.into, self._resolvents, self.back, strict=True
-        ):
-            levels = times_real(y[:, span].reshape(-1, len(into)), into).reshape(
-                len(y), -1, len(into)
-            )
-            levels *= resolvent[rows]
-            image = times_real(levels.reshape(-1, len(into)), back)
-            np.multiply(image.reshape(len(y), -1, y.shape[2]), self._inverse_g0[rows], out[:, span])
+        for block, span in enumerate(self.spans):
+            self.t_in_block(block, y[:, span], rows, out[:, span])
         return out
+
+    def t_in_block(self, block: int, y: Array, rows: slice, out: Array | None = None) -> Array:
+        """On channels that all belong to one block."""
+        size = len(self.mu[block])
+        levels = times_real(y.reshape(-1, size), self.into[block])
+        levels = levels.reshape(len(y), prod(y.shape[1:]) // size, size)
+        levels *= self._resolvents[block][rows]
+        image = times_real(levels.reshape(-1, size), self.back[block])
+        return np.multiply(image.reshape(y.shape), self._inverse_g0[rows], out)
 
     @cached_property
     def _potential(self) -> list[Array]:

@@ -10,6 +10,7 @@ from tbsolve.inputs.values import number, positive, several
 
 # The recoupling has been tested this far, and its cost grows as the cube of each.
 HIGHEST_J, HIGHEST_SPIN = 10, 2.5
+HIGHEST_J_OF_COLLISIONS = 40
 
 
 class Mass(NamedTuple):
@@ -67,4 +68,12 @@ def symmetry(value: Any) -> Symmetry:
     text = str(value).strip().replace("−", "-")
     if not text.endswith(("+", "-")):
         raise ValueError("needs J and the parity, as in 0+, 1- or 1/2+")
-    return Symmetry(half_integer(HIGHEST_J)(text[:-1]), int(text[-1] + "1"))
+    return Symmetry(half_integer(HIGHEST_J_OF_COLLISIONS)(text[:-1]), int(text[-1] + "1"))
+
+
+def dimer(value: Any) -> str:
+    """As A-B:N, with the names in the order that a pair has them."""
+    match = re.fullmatch(r"([A-Za-z0-9]+)-([A-Za-z0-9]+)(?::([0-9]+))?", str(value).strip())
+    if not match:
+        raise ValueError("needs a pair such as n-p, or n-p:1 for its next dimer")
+    return "-".join(sorted(match.groups()[:2], key=str.lower)) + f":{int(match[3] or 0)}"

@@ -93,13 +93,15 @@ def recoupling(
     return float(nine_j * sqrt((2 * ab + 1) * (2 * cd + 1) * (2 * ac + 1) * (2 * bd + 1)))
 
 
-def wigner_d(L: int, x: Array) -> Array:
-    """d^L_KK'(arccos x) as [K + L, K' + L, x], from the eigenvectors of L_y."""
+def wigner_d(L: int, x: Array, highest: int | None = None) -> Array:
+    """d^L_KK'(arccos x) as [K, K', x] for |K| up to `highest` or L, from L_y's eigenvectors."""
     if L == 0:
         return np.ones((1, 1, len(x)))
     K = np.arange(-L, L)
     raising = np.diag(np.sqrt(L * (L + 1) - K * (K + 1)), -1)
     vectors = np.linalg.eigh((raising - raising.T) / 2j)[1]
+    if highest is not None:
+        vectors = vectors[L - highest : L + highest + 1]
     turn = x - 1j * np.sqrt((1 - x) * (1 + x))
     phases = np.cumprod([turn.conj() ** L, *[turn] * (2 * L)], axis=0)
     return np.tensordot(vectors[:, None] * vectors.conj(), phases, 1).real

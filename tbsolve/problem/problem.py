@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from tbsolve.errors import InputError, NoBoundState
+from tbsolve.inputs.quantum import HIGHEST_J
 from tbsolve.potentials.presets import PRESETS, Preset
 from tbsolve.potentials.units import unknown
 from tbsolve.problem import choice
@@ -118,6 +119,10 @@ def make_problem(settings: Settings, binding: bool = True) -> Problem:
     preset = _preset(settings)
     units = settings.units or (preset.units if preset else ("MeV", "fm"))
     system, hbar2m = make_system(settings, particle_names(settings, preset), preset, units)
+    if binding and system.J > HIGHEST_J:
+        raise InputError(
+            f"-tb_j {system.label}: is above the limit of {HIGHEST_J} for bound states"
+        )
     cut, of_pair = _cut(settings, system), pair_settings(settings, system)
     surveyed, forces = _surveyed(cut, settings), []
     for pair, own in of_pair.items():

@@ -41,23 +41,28 @@ _OF_PARTICLE: dict[str, tuple[values.Parser, str, str]] = {
 }
 _SCOPED = re.compile(r"(particle)_([a-z0-9]+)()_(\w+)|(pair)_([a-z0-9]+)_([a-z0-9]+)_(\w+)")
 
-_ALL_SOLVES = ("solve", "compare", "scan", "spectrum", "tune", "scatter")
+_ALL_SOLVES = ("solve", "compare", "scan", "spectrum", "tune", "scatter", "recombine")
+_DRAWING = ("plot", "compare", "scan", "spectrum", "scatter", "recombine", "reproduce")
 _ONLY_FOR = {
     "json": (*_ALL_SOLVES, "reproduce", "show"),
-    "csv": ("scan", "compare", "spectrum", "scatter"),
+    "csv": ("scan", "compare", "spectrum", "scatter", "recombine"),
     "state": ("solve", "compare", "scan", "tune"),
     "states": ("spectrum",),
     "tune_parameter": ("tune",),
     "tune_target": ("tune",),
-    "energies": ("scatter", "scan"),
-    "groups": ("scan", "scatter"),
+    "energies": ("scatter", "recombine", "scan"),
+    "lab_energies": ("scatter",),
+    "dimer": ("scatter", "scan", "tune"),
+    "breakup_angles": ("scatter",),
+    "first_order": ("scatter",),
+    "groups": ("scan", "scatter", "recombine"),
     "quiet": (*_ALL_SOLVES, "reproduce", "show", "plot", "doctor"),
     "threads": (*_ALL_SOLVES, "reproduce", "doctor"),
     "memory": (*_ALL_SOLVES, "reproduce", "doctor"),
     "scan_parameter": ("scan",),
     "scan_values": ("scan",),
-    "plot_dir": ("plot", "compare", "scan", "spectrum", "scatter", "reproduce"),
-    "plot_format": ("plot", "compare", "scan", "spectrum", "scatter", "reproduce"),
+    "plot_dir": _DRAWING,
+    "plot_format": _DRAWING,
     "studies": ("reproduce",),
 }
 
@@ -154,7 +159,7 @@ class Settings:
     )
     mass: quantum.Mass | None = _option(quantum.mass, "M", "of each particle without its own")
     j: quantum.Symmetry | str | None = _option(
-        _symmetry, "J", "with the parity, as 1- or 3/2+, up to 10, or all; by default 0+ or 1/2+"
+        _symmetry, "J", "with the parity, as 1- or 3/2+, or all; by default 0+ or 1/2+"
     )
     formulation: str | None = _option(
         choice("1d", "2d", "3d", "coordinate"),
@@ -222,7 +227,19 @@ class Settings:
     energies: tuple[float, ...] | None = _option(
         values.numbers_or_ranges,
         "e1,e2,...",
-        "scatter: c.m. energies above the dimer, or ranges; by default 0",
+        "c.m. energies or ranges, above the dimer or, to recombine, above breakup; by default 0",
+    )
+    lab_energies: tuple[float, ...] | None = _option(
+        values.numbers_or_ranges, "e1,e2,...", "scatter: of the projectile, on a dimer at rest"
+    )
+    dimer: str | None = _option(
+        quantum.dimer, "A-B[:N]", "scatter: the target, a pair's N-th dimer; by default the lowest"
+    )
+    breakup_angles: tuple[float, ...] | None = _option(
+        several(number, 3), "T1,T2,PHI", "scatter: laboratory angles of two fragments, in degrees"
+    )
+    first_order: str | None = _option(
+        choice("waves", "vector"), "waves|vector", "scatter: vector sums it over all J at once"
     )
     csv: str | None = _option(path, "FILE", "writes the table of a series")
     plot_dir: str | None = _option(path, "DIR", "folder of the figures of plot, or of a series")

@@ -70,7 +70,7 @@ def of_mesh(problem: Problem, mesh: Mesh) -> dict[str, Any]:
         "jmax": None if cut is None or cut.jmax is None else _whole(cut.jmax),
         "mesh": {
             "np": mesh.np,
-            "nq": mesh.q.size,
+            "nq": mesh.nq - len(mesh.rows[0].marks) if mesh.rows else mesh.nq,
             "nx": mesh.nx,
             "pmax": max(p.top for p in mesh.p),
             "qmax": mesh.q.top,

@@ -15,6 +15,7 @@ class Scattering(Record):
     """One energy. It makes a `OneJ` or an `AllJ`, by its J; each words its own `_value`."""
 
     energy: float
+    lab_energy: float
     k: float
     dimer: str
 
@@ -45,11 +46,15 @@ class Scattering(Record):
 class OneJ(Scattering):
     """It has the lengths at energy 0, and else K and the angles, in degrees."""
 
-    channels: list[dict[str, float]]
+    channels: list[dict[str, Any]]
     particle_dimer_length: float
     length_matrix: list[list[float]]
-    K: list[list[float]]
+    S: dict[str, list[list[float]]]
+    K: list[list[float]] | None
     phase_shifts: list[float]
+    inelasticities: list[float]
+    breakup: list[float]
+    unitarity_defect: float
     phases_by_channel: list[float]
     mixing_angles: list[float]
 
@@ -59,7 +64,10 @@ class OneJ(Scattering):
             return f"length {length} {self.units['length']}"
         digits = min(max(1 - floor(log10(self.error_estimate or 1e-6)), 0), 9)
         phases = ", ".join(f"{round(phase, digits) + 0:.{digits}f}" for phase in self.phase_shifts)
-        return f"phases {phases} ± {cell(self.error_estimate, '.1e')} degrees"
+        text = f"phases {phases} ± {cell(self.error_estimate, '.1e')} degrees"
+        if self.K is None or len(self.channels) > len(self.phase_shifts):
+            text += ", η " + ", ".join(f"{eta:.{digits + 1}f}" for eta in self.inelasticities)
+        return text
 
 
 @dataclass(init=False, repr=False, eq=False, kw_only=True)
@@ -93,5 +101,5 @@ def heading(first: Scattering) -> str:
     for name in first.dimer.split("-"):
         others.remove(name)
     columns = _ROW.format(f"E [{energy}]", f"k [1/{length}]", "J", "").rstrip()
-    target = f"the dimer {first.dimer} at {first.E2:.9g} {energy}"
+    target = f"the dimer {first.dimer} at {first.threshold or first.E2:.9g} {energy}"
     return f"{others[0]} on {target}; {first.potential}\n\n{columns}"

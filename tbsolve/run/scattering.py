@@ -1,61 +1,58 @@
-"""A particle on a dimer, at one energy."""
+"""A particle on a dimer, at one energy and J."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import count
-from math import degrees, pi, radians, sqrt
+from math import degrees
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbsolve.errors import InputError
-from tbsolve.inputs.quantum import HIGHEST_J, Symmetry
-from tbsolve.numerics.angular import couplings
-from tbsolve.observables.cross_sections import Wave, differential, eigenphases, envelope
+from tbsolve.inputs.quantum import Symmetry
+from tbsolve.numerics.arrays import Array
+from tbsolve.observables.cross_sections import eigenphases
+from tbsolve.problem.dimers import DimerLevel
 from tbsolve.problem.problem import Problem
 from tbsolve.problem.settings import Settings
-from tbsolve.problem.target import Target
+from tbsolve.problem.target import Entrance, Target
 from tbsolve.results import facts, remarks
 from tbsolve.results.scattering import Scattering
 from tbsolve.run.job import Job, error_keys
-from tbsolve.solver.assembly import Assembler, PairCache
+from tbsolve.solver.assembly import Assembler, Cache
 from tbsolve.solver.plan import Plan
-from tbsolve.solver.refinement import refine
+from tbsolve.solver.refinement import Error, refine
 from tbsolve.solver.scattering.collision import Collision
+from tbsolve.solver.scattering.equation import Answer
 from tbsolve.solver.truncation import widened
 from tbsolve.system.asymptotic import Asymptotic, channel_spin_basis
-from tbsolve.system.channels import Channel, waves
 
-_DEFAULT_RTOL = 1e-6
-_ANGLES = 181
-# What the higher J add is taken as at least this share of what the last but one added.
-_MEMORY = 0.02
-# A wave changes dσ/dΩ by the root of its share of σ, so the sum goes at least to this share.
-_ANGULAR_RTOL = 3e-5
-# The margin for errors of different J that have the same sign; arbitrary.
-_CORRELATION = 1.5
-# The keys that a sum over J takes from its first wave.
-_SHARED = (
-    "units",
-    "potential",
-    "particles",
-    "hbar2m",
-    "E2",
-    "threshold",
-    "dimer",
-    "options",
-    "versions",
-    "ranks",
-)
+_ELASTIC_RTOL, _INELASTIC_RTOL = 1e-6, 1e-4
 
 
 def settings_of(settings: Settings) -> Settings:
-    """With the defaults of scattering."""
+    """With the formulation of scattering. The default rtol is set for each energy."""
     for option, only in (("formulation", "2d"), ("kernel", "t"), ("observables", "none")):
         if settings.value(option) not in (None, only):
             raise InputError(f"scattering needs -tb_{option} {only}")
-    rtol = settings.rtol if "rtol" in settings.given else _DEFAULT_RTOL
-    return replace(settings, formulation="2d").with_value("rtol", rtol)
+    return replace(settings, formulation="2d")
+
+
+class OpenChannels(NamedTuple):
+    """Of one J, the target's first."""
+
+    dimers: list[DimerLevel]
+    labels: list[Asymptotic]
+    overlaps: Array
+    """[these channels, the solver's]"""
+
+
+class Solved(NamedTuple):
+    """One energy and J."""
+
+    record: Scattering
+    step: Collision
+    channels: OpenChannels
 
 
 class Collisions:
@@ -63,218 +60,171 @@ class Collisions:
 
     def __init__(self, job: Job, by_inverse: bool = False) -> None:
         self.by_inverse = by_inverse
-        self.job, self.problem, self._pairs = job, job.problem, PairCache()
+        self.job, self.problem, self._cache = job, job.problem, Cache()
         self.target: Target = job.team.on_root(lambda: Target.of(job.problem, job.dimers))
-        self._dimers = replace(job.dimers, threshold=self.target.next_threshold)
 
-    def _at(self, symmetry: Symmetry) -> Problem:
-        system = replace(self.problem.system, J=symmetry.J, parity=symmetry.parity)
-        return replace(self.problem, system=system)
+    def entrance(self, energy: float) -> Entrance:
+        """At this energy above the target, in the user's unit."""
+        return Entrance.above_target(self.target, energy / self.problem.system.energy_unit)
 
-    def _channels(self, symmetry: Symmetry, energy: float) -> list[Channel]:
-        bases = (basis for basis in self._at(symmetry).bases() if basis.pair == self.target.pair)
-        return [
-            b.channels[span.start] for b in bases for span in self.target.open_channels(b, energy)
-        ]
+    def problem_for(self, entrance: Entrance, symmetry: Symmetry | None = None) -> Problem:
+        """With the default rtol of this energy, and at this J if one is given."""
+        problem, settings = self.problem, self.problem.settings
+        if "rtol" not in settings.given:
+            rtol = _ELASTIC_RTOL if entrance.is_elastic else _INELASTIC_RTOL
+            problem = replace(problem, settings=replace(settings, rtol=rtol))
+        if symmetry:
+            system = replace(problem.system, J=symmetry.J, parity=symmetry.parity)
+            problem = replace(problem, system=system)
+        return problem
 
-    def check(self, energy: float, symmetry: Symmetry | None) -> None:
-        target, unit = self.target, self.problem.system.energy_unit
-        highest = target.next_threshold - target.E2
-        if not 0 <= energy / unit < highest - target.doubt:
-            raise InputError(
-                f"-tb_energies {energy:g}: must be at least 0 and below the next threshold, "
-                f"{self.problem.with_unit(highest, '.8g')} above the dimer, where "
-                f"{target.opening} opens"
-            )
-        if symmetry and not self._channels(symmetry, energy):
-            lack = (
-                "no s wave, which energy 0 needs"
-                if self._channels(symmetry, 1)
-                else "no open channel"
-            )
+    def question(self, entrance: Entrance, symmetry: Symmetry) -> dict[str, Any]:
+        """Under which the checkpoint keeps one wave."""
+        return {"dimer": entrance.target.level.name, "E": entrance.energy, "wave": str(symmetry)}
+
+    def channels(self, entrance: Entrance, symmetry: Symmetry) -> OpenChannels | None:
+        """None if the target has none at this J."""
+        dimers, blocks = [], []
+        labels: list[Asymptotic] = []
+        bases = self.problem_for(entrance, symmetry).bases()
+        for dimer in entrance.open_dimers:
+            own = [b.channels[span.start] for b in bases for span in entrance.channels(dimer, b)]
+            if own:
+                found, overlaps = channel_spin_basis(own, dimer.pair.spectator.spin, symmetry.J)
+                blocks.append((slice(len(labels), len(labels) + len(own)), overlaps))
+                dimers += [dimer] * len(found)
+                labels += found
+            if not labels:
+                return None
+        matrix = np.zeros((len(labels), len(labels)))
+        for span, overlaps in blocks:
+            matrix[span, span] = overlaps
+        return OpenChannels(dimers, labels, matrix)
+
+    def check(self, energy: float, symmetry: Symmetry | None, named: str = "") -> None:
+        """`named` is the option and the value that the user gave for this energy."""
+        entrance = self.entrance(energy)
+        if objection := entrance.objection(self.problem):
+            raise InputError(f"{named or f'-tb_energies {energy:g}'}: {objection}")
+        if symmetry and not self.channels(entrance, symmetry):
+            lack = "no open channel"
+            if self.channels(replace(entrance, energy=1.0), symmetry):
+                lack = "no s wave, which energy 0 needs"
             raise InputError(f"-tb_j {symmetry}: the projectile and the dimer have {lack}")
 
-    def _assembler(self, problem: Problem) -> Assembler:
+    def assembler(self, entrance: Entrance, problem: Problem, shared: bool = True) -> Assembler:
+        """Unless it is `shared`, the problem may have other forces."""
         job = self.job
-        return Assembler(Plan(problem, self._dimers), job.team, job.console, job.tally, self._pairs)
+        dimers = replace(job.dimers, threshold=entrance.next_threshold)
+        plan = Plan(problem, dimers, max(entrance.total, 0))
+        return Assembler(plan, job.team, job.console, job.tally, self._cache if shared else Cache())
 
-    def at(self, energy: float, symmetry: Symmetry | None) -> Scattering:
-        """In one J or in all, with the warnings that it calls for."""
+    def with_remarks(self, solve: Callable[[], Scattering]) -> Scattering:
+        """One answer, with the warnings that it calls for."""
         job, console = self.job, self.job.console
         job.console = console.for_answer()
         try:
-            found = self.wave(energy, symmetry) if symmetry else self.all_waves(energy)
+            found = solve()
             remarks.on_scattering(found, self.problem, job.console)
             found.add(warnings=[*console.warnings, *job.console.warnings])
         finally:
             job.console = console
         return found
 
-    def _kept_wave(self, energy: float, symmetry: Symmetry) -> tuple[Scattering, Wave]:
-        """One of a sum over J, which resumes from those that are finished."""
-        checkpoint, question = self.job.checkpoint, {"energy": energy, "wave": str(symmetry)}
-        found = checkpoint.recall(self.problem, question)
-        if not isinstance(found, Scattering):
-            found = self.wave(energy, symmetry)
-            checkpoint.keep(self.problem, question, found if found.converged else None)
-        channels = [Asymptotic(*channel.values()) for channel in found.channels]
-        lengths = -np.array(found.K) / found.k if energy else np.array(found.length_matrix)
-        return found, Wave(symmetry.J, channels, lengths)
-
-    def wave(self, energy: float, symmetry: Symmetry) -> Scattering:
-        job, problem, target = self.job, self._at(symmetry), self.target
-        job.console.progress(f"energy {energy:g}, J = {symmetry}")
-        step = Collision(
-            self._assembler(problem), target, energy / problem.system.energy_unit, job.forecast
-        )
-        step.by_inverse = self.by_inverse
-        question = {"energy": energy, "wave": str(symmetry)}
-        job.checkpoint.tie(step, self.problem, question)
+    def refined(self, step: Collision, symmetry: Symmetry) -> tuple[Error | None, str | None]:
+        """Refines a step, which the checkpoint can resume. Returns its error, and any failure."""
+        checkpoint, problem = self.job.checkpoint, self.problem_for(step.entrance)
+        question = self.question(step.entrance, symmetry)
+        checkpoint.tie(step, problem, question)
         [error], failure = refine(step)
-        job.checkpoint.keep(self.problem, question, None)
-        answer = step.answer
-        assert answer
-        wider, beyond = None, None
-        if problem.settings.lmax_error == "on":
-            wider, beyond = widened(problem, answer.mesh, job.team)
-        if (
-            wider
-            and not failure
-            and all(basis.pair in job.dimers.of_pair for basis in wider.bases())
-        ):
-            beyond = step.lmax_error(self._assembler(wider))
-        spin = target.pair.spectator.spin
-        channels, overlaps = channel_spin_basis(self._channels(symmetry, energy), spin, symmetry.J)
-        wave = Wave(symmetry.J, channels, overlaps @ answer.lengths @ overlaps.T)
-        unit = degrees(1) if energy else 1
+        checkpoint.keep(problem, question, None)
+        return error, failure
+
+    def lmax_error(self, step: Collision) -> float | None:
+        """In the step's own measure. None if it is not wanted, or not known."""
+        if step.settings.lmax_error == "off":
+            return None
+        assert step.answer
+        wider, known = widened(step.problem, step.answer.mesh, self.job.team)
+        if wider is None or any(b.pair not in self.job.dimers.of_pair for b in wider.bases()):
+            return known
+        both = step.with_more_waves(self.assembler(step.entrance, wider))
+        return step.effect(*both) if both else None
+
+    def wave(self, entrance: Entrance, symmetry: Symmetry) -> Solved:
+        job, problem = self.job, self.problem_for(entrance, symmetry)
+        energy_unit, channels = problem.system.energy_unit, self.channels(entrance, symmetry)
+        # Fewer digits undo the rounding in the change of units.
+        energy = float(f"{energy_unit * entrance.energy:.14g}")
+        job.console.progress(f"energy {energy:g}, J = {symmetry}")
+        step = Collision(self.assembler(entrance, problem), entrance, job.forecast)
+        step.by_inverse = self.by_inverse
+        error, failure = self.refined(step, symmetry)
+        beyond, answer = None if failure else self.lmax_error(step), step.answer
+        assert answer and channels
+        unit = degrees(1) / step.scale(answer) if energy else 1
         keys = {
             "energy": energy,
-            "k": step.q0,
+            "k": entrance.momentum(self.target.level),
             "J": str(symmetry),
-            **(_phases(wave, step.q0) if energy else _lengths(wave)),
+            "channels": _channel_keys(channels, entrance, energy_unit),
+            **(_phases(step, answer, channels) if energy else _lengths(answer, channels)),
             **error_keys(error, unit),
             "lmax_error": beyond and unit * beyond,
             "converged": failure is None,
             "message": failure,
-            "dimer": target.pair.name,
-            "threshold": float(problem.system.energy_unit * target.E2),
+            "dimer": self.target.level.pair.name,
+            "threshold": float(energy_unit * self.target.level.energy),
             **facts.of_mesh(problem, answer.mesh),
         }
-        record = {
-            key: value for key, value in job.record().items() if key not in (*keys, "eps_type")
-        }
+        record = {k: v for k, v in job.record().items() if k not in (*keys, "eps_type")}
+        record["options"]["tb_rtol"] = str(problem.settings.rtol)
         job.restart_clock(perf_counter())
-        return Scattering(**keys, **record)
-
-    def _spin_states(self) -> int:
-        target = self.target
-        block_of = self.problem.force(target.pair).interaction.block_of
-        own = (w for w in waves(target.pair, self.problem.known_cut) if w.l == target.block.ls[0])
-        dimers = [
-            w.j
-            for w in own
-            if (block := block_of(w)) and (block.ls[0], *block[1:]) == (w.l, *target.block[1:])
-        ]
-        return round((2 * target.pair.spectator.spin + 1) * sum(2 * j + 1 for j in dimers))
-
-    def all_waves(self, energy: float) -> Scattering:
-        """J rises until it adds less than rtol to the cross section, and little to any angle."""
-        found: list[tuple[Scattering, Wave]] = []
-        states, rtol, parts = self._spin_states(), self.problem.settings.rtol, []
-        spins = [particle.spin for particle in self.problem.system.particles]
-        # Up to this J there may be s waves.
-        largest = max(couplings(sum(spins), self.target.block.ls[0]))
-        for J in count(sum(spins) % 1):
-            own = [
-                self._kept_wave(energy, Symmetry(J, parity))
-                for parity in (1, -1)
-                if self._channels(Symmetry(J, parity), energy)
-            ]
-            found += own
-            parts.append(sum(wave.cross_section(one.k, states) for one, wave in own))
-            # A phase may pass through 0 at one J, so the one before has a say.
-            rest = max(parts[-1], _MEMORY * sum(parts[-2:-1])) if energy else 0.0
-            done = largest + bool(energy) <= J and rest <= rtol * sum(parts)
-            smooth = rest <= _ANGULAR_RTOL * sum(parts)
-            if (done and smooth) or J + 1 > HIGHEST_J:
-                break
-        return _summed(found, states, rest, None if done else f"the sum does not end by J = {J:g}")
+        return Solved(Scattering(**keys, **record), step, channels)
 
 
-def _channel_keys(channels: list[Asymptotic]) -> list[dict[str, float]]:
-    return [{"lambda": c.lambda_, "spin": c.spin, "dimer_j": c.j, "dimer_s": c.s} for c in channels]
+def _channel_keys(channels: OpenChannels, entrance: Entrance, unit: float) -> list[dict[str, Any]]:
+    return [
+        {
+            "lambda": label.lambda_,
+            "spin": label.spin,
+            "dimer_j": label.j,
+            "dimer_s": label.s,
+            "dimer": dimer.name,
+            "dimer_energy": float(unit * dimer.energy),
+            "k": entrance.momentum(dimer),
+        }
+        for dimer, label in zip(channels.dimers, channels.labels, strict=True)
+    ]
 
 
-def _phases(wave: Wave, k: float) -> dict[str, Any]:
-    phases, angles = eigenphases(-k * wave.lengths)
-    return {
-        "channels": _channel_keys(list(wave.channels)),
-        "K": (-k * wave.lengths).tolist(),
+def _phases(step: Collision, answer: Answer, channels: OpenChannels) -> dict[str, Any]:
+    U, own = channels.overlaps, channels.dimers.count(channels.dimers[0])
+    S, K = U @ answer.S @ U.T, U @ answer.K @ U.T
+    eigenvalues = np.linalg.eigvals(S[:own, :own])
+    eigenvalues = eigenvalues[np.argsort(np.angle(eigenvalues))]
+    breakup = np.diag(U @ step.breakup() @ U.T).real
+    keys = {
+        "S": {"real": S.real.tolist(), "imag": S.imag.tolist()},
+        "K": None if answer.amplitude else K.tolist(),
+        "phase_shifts": np.degrees(np.angle(eigenvalues) / 2).tolist(),
+        "inelasticities": np.abs(eigenvalues).tolist(),
+        "breakup": breakup[:own].tolist(),
+        "unitarity_defect": float(np.abs(np.sum(np.abs(S) ** 2, axis=0) + breakup - 1).max()),
+    }
+    if not step.entrance.is_elastic:
+        return keys
+    phases, angles = eigenphases(K)
+    return keys | {
         "phase_shifts": np.degrees(np.sort(phases)).tolist(),
         "phases_by_channel": np.degrees(phases).tolist(),
         "mixing_angles": np.degrees(angles).tolist(),
     }
 
 
-def _lengths(wave: Wave) -> dict[str, Any]:
-    return {
-        "channels": _channel_keys(list(wave.channels)),
-        "particle_dimer_length": float(wave.lengths[0, 0]),
-        "length_matrix": wave.lengths.tolist(),
-    }
-
-
-def _summed(
-    found: list[tuple[Scattering, Wave]], states: int, rest: float, failure: str | None
-) -> Scattering:
-    results, parts = [one for one, _ in found], [wave for _, wave in found]
-    first, theta = results[0], np.linspace(0, pi, _ANGLES)
-    k, total = first.k, sum(wave.cross_section(first.k, states) for wave in parts)
-
-    def of_amplitude(one: Scattering, key: str) -> float:
-        error = one[key] or 0.0
-        return sqrt(len(one.channels)) * (radians(error) / k if k else error)
-
-    def effect(key: str) -> float | None:
-        """Of each wave's error on the cross section."""
-        if any(one[key] is None for one in results):
-            return None
-        change = 0.0
-        for one, wave in found:
-            error = of_amplitude(one, key)
-            size = float(np.linalg.norm(wave.amplitudes(k)))
-            change += 4 * pi * (2 * wave.J + 1) / states * error * (2 * size + error)
-        return float(change)
-
-    error = effect("error_estimate")
-    failure = next((one.message for one in results if one.message), failure)
-    values = differential(parts, k, states, theta)
-    # The waves that are left out add to the amplitude, and so by the root of their share.
-    change = sqrt(rest / (4 * pi)) * envelope(parts[-1].J + 1, theta)
-    # The meshes of different J err independently, so their errors add in squares.
-    squares = np.zeros(_ANGLES)
-    for one, wave in found:
-        highest = max(channel.lambda_ for channel in wave.channels)
-        mean = sqrt((2 * wave.J + 1) / states) * of_amplitude(one, "error_estimate")
-        squares += (mean * envelope(highest, theta)) ** 2
-    change += _CORRELATION * np.sqrt(squares)
-    return Scattering(
-        energy=first.energy,
-        k=k,
-        J="all",
-        cross_section=total,
-        **error_keys(None if error is None else {"waves": error, "higher J": rest}, 1),
-        lmax_error=effect("lmax_error"),
-        converged=failure is None,
-        message=failure,
-        differential={
-            "angles": np.degrees(theta).round(9).tolist(),
-            "values": values.tolist(),
-            "errors": (change * (2 * np.sqrt(values) + change)).tolist(),
-        },
-        **{key: first[key] for key in _SHARED},
-        waves=results,
-    )
+def _lengths(answer: Answer, channels: OpenChannels) -> dict[str, Any]:
+    lengths = channels.overlaps @ answer.lengths @ channels.overlaps.T
+    return {"particle_dimer_length": float(lengths[0, 0]), "length_matrix": lengths.tolist()}
 
 
 def length(job: Job, by_inverse: bool = False) -> tuple[Scattering, float]:
@@ -282,4 +232,7 @@ def length(job: Job, by_inverse: bool = False) -> tuple[Scattering, float]:
     collisions, system = Collisions(job, by_inverse), job.problem.system
     symmetry = Symmetry(system.J, system.parity)
     collisions.check(0.0, symmetry)
-    return collisions.at(0.0, symmetry), collisions.target.size
+    found = collisions.with_remarks(
+        lambda: collisions.wave(collisions.entrance(0), symmetry).record
+    )
+    return found, collisions.target.size

@@ -1,9 +1,17 @@
 """Builds the operators on a mesh, if they fit in memory, and keeps count of the work."""
 
+from collections.abc import Hashable
 from math import prod
 from time import perf_counter
+from typing import cast
+
+import numpy as np
 
 from tbsolve.formulations.base import Formulation
+from tbsolve.formulations.breakup.pair import OutgoingPair
+from tbsolve.formulations.breakup.rule import BreakupRule
+from tbsolve.formulations.breakup.weights import effective_g0
+from tbsolve.formulations.exchange import Exchange
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.operators import Operators
 from tbsolve.formulations.pair import MatrixPair, PairOperators
@@ -12,6 +20,7 @@ from tbsolve.formulations.permutation import BLOCK_POINTS, Permutation, Timer
 from tbsolve.formulations.spectator import Spectator
 from tbsolve.formulations.three_body import ThreeBodyOperator
 from tbsolve.formulations.vector import Vector
+from tbsolve.numerics.arrays import Array
 from tbsolve.problem.problem import Problem
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.memory import bytes_allowed, require_memory
@@ -31,23 +40,28 @@ _PAIR_COPIES, _STATE_COPIES = 3, 1
 _SCRATCH_BYTES = 80
 # Tables are stored only if this fraction of the memory is enough; arbitrary, as is the next.
 _HEADROOM = 0.9
-_CACHED_PAIRS = 24
+_CACHED_PAIRS, _CACHED_BYTES = 24, 2e8
 # The angular momentum algebra of large spins was measured at a minute for so many channels.
 _MANY_CHANNELS, _CHANNELS_PER_MINUTE = 1000, 3000
 
 
-class PairCache(dict[tuple[object, ...], MatrixPair]):
-    """Diagonalised pairs, which many energies and J share. The oldest make room."""
+class Cache:
+    """What many energies and J share. The oldest entries make room."""
 
-    def keep(self, key: tuple[object, ...], pair: MatrixPair) -> None:
-        if len(self) >= _CACHED_PAIRS:
-            del self[next(iter(self))]
-        self[key] = pair
+    def __init__(self) -> None:
+        self.pairs: dict[Hashable, MatrixPair] = {}
+        self.weights: dict[Hashable, Array] = {}
+
+    def trim(self) -> None:
+        while len(self.pairs) > _CACHED_PAIRS:
+            del self.pairs[next(iter(self.pairs))]
+        while sum(weights.nbytes for weights in self.weights.values()) > _CACHED_BYTES:
+            del self.weights[next(iter(self.weights))]
 
 
 class Assembler:
     def __init__(
-        self, plan: Plan, team: Team, console: Console, tally: Tally, cache: PairCache | None = None
+        self, plan: Plan, team: Team, console: Console, tally: Tally, cache: Cache | None = None
     ) -> None:
         self.cache = cache
         self.plan, self.problem, self.team = plan, plan.problem, team
@@ -66,7 +80,7 @@ class Assembler:
         mesh, team = operators.mesh, self.team
         needed, tables = bytes_per_rank(self.plan, mesh, team.size, team.threads)
         free = self.memory - needed - (tables if self.check_memory(mesh) else 0)
-        vector = 8 * operators.row_size * -(-mesh.nq // team.size)
+        vector = np.dtype(operators.dtype).itemsize * operators.row_size * -(-mesh.nq // team.size)
         return _least_krylov(self.problem) + int(free // vector)
 
     def operators(self, mesh: Mesh, binding: float, timer: Timer = logged) -> Operators:
@@ -81,17 +95,16 @@ class Assembler:
                 f"{max(mesh.channels / _CHANNELS_PER_MINUTE, 1):.0f} min or more, and the solve "
                 "longer; a lower -tb_lmax or -tb_jmax shortens both"
             )
-        start, forms, pairs = perf_counter(), [], []
-        with logged("PairSetUp"), self.team.lending_threads():
-            for n, pair in enumerate(basis.pair for basis in mesh.bases):
-                interaction = plan.interaction(pair, mesh.stage, binding)
-                forms.append(FORMULATIONS[self.problem.formulation](mesh, n, interaction))
-                # H2 + shift must be positive, and is best conditioned between the two scales.
-                shift = plan.binding_momentum(pair, binding) * interaction.momentum
-                shift = pair.jacobi.pair * shift - 2 * plan.deepest
-                pairs.append(self._pair_operators(forms[-1], shift, binding))
+        forms, start = self._forms(mesh, binding), perf_counter()
+        pairs = [self._pair_operators(form, binding) for form in forms]
+        if plan.breakup_energy:
+            pairs = [
+                OutgoingPair(cast(MatrixPair, pair), form.basis, form.p)
+                for pair, form in zip(pairs, forms, strict=True)
+            ]
         with logged("Tables"):
-            permutation = Permutation(forms, self.team, store_tables, timer)
+            dtype = complex if plan.breakup_energy else float
+            permutation = Permutation(forms, self.team, store_tables, timer, dtype)
         three_body = []
         if plan.products:
             products, rows = plan.products.at_stage(mesh.stage), permutation.rows
@@ -104,14 +117,42 @@ class Assembler:
         self.tally.setup_seconds += perf_counter() - start
         return Operators(permutation, pairs, three_body)
 
-    def _pair_operators(self, form: Formulation, shift: float, binding: float) -> PairOperators:
-        key = (form.basis.pair, *form.basis.spans, form.p, form.mesh.stage, binding)
-        if self.cache is not None and key in self.cache:
-            return self.cache[key].for_basis(form.basis)
-        pair = form.pair_operators(shift, self.team)
-        if self.cache is not None and isinstance(pair, MatrixPair):
-            self.cache.keep(key, pair.for_basis(form.basis))
-        return pair
+    def pairs(self, mesh: Mesh, binding: float) -> list[PairOperators]:
+        """Those of `operators` alone, which tell where this mesh has the dimers."""
+        start = perf_counter()
+        pairs = [self._pair_operators(form, binding) for form in self._forms(mesh, binding)]
+        self.tally.setup_seconds += perf_counter() - start
+        return pairs
+
+    def _forms(self, mesh: Mesh, binding: float) -> list[Formulation]:
+        kind = FORMULATIONS[self.problem.formulation]
+        return [
+            kind(mesh, n, self.plan.interaction(basis.pair, mesh.stage, binding))
+            for n, basis in enumerate(mesh.bases)
+        ]
+
+    def _pair_operators(self, form: Formulation, binding: float) -> PairOperators:
+        pair, cache = form.basis.pair, self.cache
+        key = (pair, *form.basis.spans, form.p, form.mesh.stage, binding)
+        if cache and key in cache.pairs:
+            return cache.pairs[key].for_basis(form.basis)
+        # H2 + shift must be positive, and is best conditioned between the two scales.
+        shift = self.plan.binding_momentum(pair, binding) * form.interaction.momentum
+        with logged("PairSetUp"), self.team.lending_threads():
+            found = form.pair_operators(pair.jacobi.pair * shift - 2 * self.plan.deepest, self.team)
+        if cache and isinstance(found, MatrixPair):
+            cache.pairs[key] = found.for_basis(form.basis)
+            cache.trim()
+        return found
+
+    def g0_on(self, rule: BreakupRule, nx: int, exchange: Exchange) -> Array:
+        """The weights that stand for G0 above breakup."""
+        cache, key = self.cache or Cache(), (rule, nx, exchange.crossing)
+        if (weights := cache.weights.get(key)) is None:
+            with logged("Weights"):
+                weights = cache.weights[key] = effective_g0(exchange, rule, nx)
+            cache.trim()
+        return weights
 
 
 def _least_krylov(problem: Problem) -> int:
@@ -137,5 +178,7 @@ def bytes_per_rank(plan: Plan, mesh: Mesh, ranks: int, threads: int) -> tuple[fl
             waves = len(plan.products.sigma) * len(set(form.basis.l))
             numbers += waves * (form.p.size**2 + 2 * mesh.nq**2)
         numbers += _STATE_COPIES * mesh.nq * len(form.basis) * form.p.size
+    if plan.breakup_energy:  # complex numbers, and two copies of the weights
+        numbers = 2 * (numbers + 2 * points * len(sides))
     block = max(min(BLOCK_POINTS, points), mesh.nq * mesh.nx)
     return 8 * numbers + threads * block * (_SCRATCH_BYTES + 3 * table), points * table

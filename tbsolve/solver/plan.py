@@ -41,6 +41,10 @@ _EQUAL_ANGLE, _ANGLE_POWER = pi / 3, 0.5
 # The sums over q and x leave noise at large r, which only Coulomb feels: a strong one needs this
 # fraction of points more in both.
 _PER_SOMMERFELD = 0.5
+# Above breakup, the cutoffs rise by this many of the fastest free momentum,
+_BEYOND_SHELL = 2.0
+# and nx is a multiple of this, so that several J share their weights.
+_NX_MULTIPLE = 4
 
 
 def _nx_for_core(phase: float, lmax: int, stage: int) -> float:
@@ -51,13 +55,26 @@ def _nx_for_core(phase: float, lmax: int, stage: int) -> float:
     return float(1.1 * phase**0.6 * lmax**0.42 * 1.07**stage)
 
 
+def _reaching(grid: Grid, fastest: float, k: float) -> Grid:
+    """Follows functions that vary on the scale k, up to and beyond the fastest free momentum."""
+    grid = replace(grid, top=grid.top + _BEYOND_SHELL * fastest)
+    # Derived: this makes du/dp at least 1/2k there.
+    stretch = sqrt(2) * fastest / k - 2
+    if stretch <= 0:
+        return grid
+    knee = max(grid.knee, fastest)
+    return replace(grid, stretch=(grid.stretch / grid.knee + stretch / fastest) * knee, knee=knee)
+
+
 class Plan:
     """Each stage refines every mesh and raises all cutoffs, so differences see all errors.
 
     `binding` is how far below the threshold the state is expected.
     """
 
-    def __init__(self, problem: Problem, dimers: Dimers) -> None:
+    def __init__(self, problem: Problem, dimers: Dimers, breakup_energy: float = 0.0) -> None:
+        """`breakup_energy` is the energy of a collision, if that is positive."""
+        self.breakup_energy = breakup_energy
         self.problem, self.dimers, self.threshold = problem, dimers, dimers.threshold
         self.deepest = min(
             pair.jacobi.pair * dimer.threshold for pair, dimer in dimers.of_pair.items()
@@ -125,7 +142,11 @@ class Plan:
         qmax = heavy * min(cutoff(1), _Q_TAIL_MARGIN * cutoff(_Q_TAIL_POWER))
         soft_q = min(self._rounded(pair, binding, pair.jacobi.spectator), 2 * k)
         p = Grid(0, min(kappa, k), cutoff(1), faded.stretch, faded.knee)
-        return p, Grid(0, soft_q, qmax, faded.stretch / 2, faded.knee / 2), faded
+        q = Grid(0, soft_q, qmax, faded.stretch / 2, faded.knee / 2)
+        if energy := self.breakup_energy:
+            p = _reaching(p, sqrt(energy / pair.jacobi.pair), k)
+            q = _reaching(q, sqrt(energy / pair.jacobi.spectator), 2 * k)
+        return p, q, faded
 
     def _cut(self, stage: int) -> Cut:
         if self.problem.formulation == "3d":
@@ -148,6 +169,8 @@ class Plan:
         sommerfeld = max(abs(force.coulomb) for force in faded) / q.soft
         density = 1 + _PER_SOMMERFELD * min(sommerfeld, 1)
         nx, angles = round(density * self._nx(stage, bases, phase)), round(_ANGLES * _GROWTH**stage)
+        if self.breakup_energy:
+            nx += -nx % _NX_MULTIPLE
         q = q.with_step(step / (self.sharpness * density))
         mesh = Mesh(self.problem.system, bases, ps, q, nx, 0, stage)
         return self._with_angles(mesh, angles, spare=angles - _ANGLES)

@@ -48,6 +48,16 @@ class Crossing(NamedTuple):
         return self.mixed / (2 * self.partner)
 
     @property
+    def spectator(self) -> float:
+        """H0 = spectator·q² + partner·π²"""
+        return self.own - self.partner * self.recoil**2
+
+    @property
+    def mirrored(self) -> "Crossing":
+        """As the second spectator sees it."""
+        return Crossing(self.partner, self.own, self.mixed)
+
+    @property
     def angle(self) -> float:
         """Between the two sets of Jacobi momenta: π/3 for equal masses, small for two heavy."""
         return float(np.arccos(self.mixed / (2 * np.sqrt(self.own * self.partner))))

@@ -17,7 +17,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbsolve.numerics.angular import clebsch_gordan, couple, couplings, recoupling, steps, wigner_d
+from tbsolve.numerics.angular import (
+    associated_legendre,
+    clebsch_gordan,
+    couple,
+    couplings,
+    recoupling,
+    steps,
+    wigner_d,
+)
 from tbsolve.numerics.arrays import Array
 from tbsolve.system.channels import Basis, Channel
 from tbsolve.system.jacobi import Crossing
@@ -62,6 +70,13 @@ class Side:
     def lines(self) -> list[tuple[Run, int]]:
         """The run and the l of each row of the matrix."""
         return [(run, run.first + 2 * n) for run in self.runs for n in range(run.length)]
+
+    def legendre(self, cosine: Array, sine: Array) -> Array:
+        """N_lK as [line, point]"""
+        lines = self.lines
+        lmax, projections = max(l for _, l in lines), {run.K for run in self.runs}
+        N = {K: associated_legendre(lmax, K, cosine, sine) for K in projections}
+        return np.array([N[run.K][l] for run, l in lines])
 
     @cached_property
     def matrix(self) -> Array:
@@ -134,8 +149,10 @@ class Link:
         """
         ours, theirs = self.into.pair, self.out_of.pair
         factor = (1 + ours.identical) * sqrt(ours.copies / theirs.copies) / 2
+        highest = max(label.K for label in (*self.into.labels, *self.out_of.labels))
         rotations = {
-            L: _rotation(L, self.system.parity, x) for L in {a.L for a in self.into.labels}
+            L: _rotation(L, min(L, highest), self.system.parity, x)
+            for L in {label.L for label in self.into.labels}
         }
         entries, weights = [], []
         for (n, a), (m, b) in product(*map(enumerate, (self.into.labels, self.out_of.labels))):
@@ -162,14 +179,14 @@ def links(system: System, targets: tuple[Basis, ...], sources: tuple[Basis, ...]
     return found
 
 
-def _rotation(L: int, parity: int, x: Array) -> Array:
+def _rotation(L: int, highest: int, parity: int, x: Array) -> Array:
     """From the partner's frame to ours, as [K, K', x] for the sums over ±K that parity allows."""
-    K = np.arange(L + 1)
-    combinations = np.zeros((2 * L + 1, L + 1))
-    combinations[L - K, K] = parity * (-1.0) ** (L + K) / sqrt(2)
-    combinations[L + K, K] = np.where(K, 1 / sqrt(2), 1)
-    turned = combinations.T * (-1.0) ** np.arange(-L, L + 1)
-    return turned @ np.tensordot(combinations.T, wigner_d(L, x), 1)
+    K = np.arange(highest + 1)
+    combinations = np.zeros((2 * highest + 1, highest + 1))
+    combinations[highest - K, K] = parity * (-1.0) ** (L + K) / sqrt(2)
+    combinations[highest + K, K] = np.where(K, 1 / sqrt(2), 1)
+    turned = combinations.T * (-1.0) ** np.arange(-highest, highest + 1)
+    return turned @ np.tensordot(combinations.T, wigner_d(L, x, highest), 1)
 
 
 @cache

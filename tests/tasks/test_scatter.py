@@ -76,7 +76,9 @@ def test_cross_sections_obey_the_optical_theorem_and_integrate():
     assert integral == pytest.approx(found.cross_section, rel=1e-4)
     waves = [
         Wave(
-            eval(w.J[:-1]), [Asymptotic(*c.values()) for c in w.channels], -np.array(w.K) / found.k
+            eval(w.J[:-1]),
+            [Asymptotic(*[*c.values()][:4]) for c in w.channels],
+            -np.array(w.K) / found.k,
         )
         for w in found.waves
     ]
@@ -177,9 +179,12 @@ def test_the_users_linear_solver_wins_but_cannot_pass_off_a_wrong_number():
     ("keywords", "words"),
     [
         ({"energies": [-0.1]}, "at least 0"),
-        ({"energies": [0.1, 0.36]}, r"0\.3500\d+ MeV .* breakup"),
-        (ABC | {"energies": [4]}, "where a (A-B|B-C|A-C) dimer"),
-        ({"potential": "volkov", "scale": 12, "energies": [200]}, "A-A dimer with l = "),
+        ({"dimer": "A-A:1"}, "no such dimer; the dimers are A-A:0"),
+        ({"dimer": "n-p"}, "no such dimer"),
+        ({"dimer": "AA"}, "needs a pair"),
+        (ABC | {"dimer": "B-A"}, "with deeper dimers open"),
+        ({"energies": [1], "lab_energies": [1]}, "either"),
+        ({"j": "41+", "energies": [1]}, "limit of 40"),
         ({"potential": "mt-i-iii", "particles": "p,p,n"}, "Coulomb force of p-p"),
         ({"j": "1+", "energies": [0.1]}, "no open channel"),
         ({"j": "2+"}, "no s wave"),

@@ -6,7 +6,6 @@ import numpy as np
 
 from tbsolve.formulations.state import State
 from tbsolve.numerics import stencils
-from tbsolve.numerics.angular import associated_legendre
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.plane import Plane
 from tbsolve.numerics.quadrature import gauss
@@ -19,14 +18,6 @@ from tbsolve.system.recoupling import Link, Side, links
 _POINTS = 1 << 14
 # Gives a vanishing momentum a direction. Derived: its square is still a normal number.
 _TINY = 1e-150
-
-
-def _legendre(side: Side, cosine: Array, sine: Array) -> Array:
-    """N_lK as [line, point]"""
-    lines = side.lines
-    lmax, projections = max(l for _, l in lines), {run.K for run in side.runs}
-    N = {K: associated_legendre(lmax, K, cosine, sine) for K in projections}
-    return np.array([N[run.K][l] for run, l in lines])
 
 
 def _lines_by_label(side: Side) -> Array:
@@ -57,7 +48,7 @@ class _Term:
         q_prime, x, sine = _polar(p * cosine - link.into.crossing.recoil * q, p * sine)
         along, across = link.out_of.crossing.recoil * q_prime + q * x, q * sine
         pi, *direction = _polar(along.ravel(), across.ravel())
-        lines = self.source(pi, q_prime.ravel()) * _legendre(link.out_of, *direction)
+        lines = self.source(pi, q_prime.ravel()) * link.out_of.legendre(*direction)
         s = _lines_by_label(link.out_of).astype(float) @ lines
         mixed = np.zeros((len(link.into.labels), x.size))
         for (ours, theirs), weight in zip(*link.mixing(x.ravel()), strict=True):
@@ -67,7 +58,7 @@ class _Term:
     def projector(self, theta: Array, weights: Array) -> Array:
         """From [κ, θ] to channels."""
         side = self.link.into
-        N = _legendre(side, np.cos(theta), np.sin(theta)) * weights
+        N = side.legendre(np.cos(theta), np.sin(theta)) * weights
         return np.hstack([side.matrix[lines].T @ N[lines] for lines in _lines_by_label(side)])
 
 

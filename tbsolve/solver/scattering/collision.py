@@ -8,7 +8,7 @@ import numpy as np
 from tbsolve.errors import TbsolveError
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.arrays import Array
-from tbsolve.problem.target import Target
+from tbsolve.problem.target import Entrance
 from tbsolve.solver.assembly import Assembler
 from tbsolve.solver.cost import Forecast
 from tbsolve.solver.refinement import Progress, Quantity, Step
@@ -30,68 +30,107 @@ _SHARED = 3.0
 # The tail of a force acts on the projectile at any distance, so each stage follows it further, as
 # for a state that is so much shallower; arbitrary.
 _TAIL_GROWTH = 2.0
+# A phase errs by the error of S/2 over η. Below this η it is no longer pursued; arbitrary.
+_LEAST_INELASTICITY = 0.2
 
 
-def s_matrix(lengths: Array, q0: float) -> Array:
-    K, unit = -q0 * lengths, np.eye(len(lengths))
-    return np.linalg.solve(unit - 1j * K, unit + 1j * K)
+def _mesh_binding(entrance: Entrance) -> float:
+    """Meshes are those of a state so far below the next threshold, or of the shallowest dimer."""
+    if entrance.total > 0:
+        return -entrance.target.levels[-1].energy
+    gap = entrance.next_threshold - entrance.target.level.energy
+    return gap / _SHARED ** floor(log(gap / (gap - entrance.energy), _SHARED) + 0.5)
 
 
 class Collision(Step):
-    """Its meshes are those for a state that lies as far below the next threshold as the energy."""
+    """Its quantity is S/2 as [real, imaginary]; at energy 0, the matrix of the lengths."""
 
     # A phase is of first order in the errors of the state, and converges less evenly than an
     # energy; fitted to the sweep `scattering`.
     margin = 1.5
     solver_options = "-ksp_"
 
-    def __init__(
-        self, assembler: Assembler, target: Target, energy: float, forecast: Forecast
-    ) -> None:
+    def __init__(self, assembler: Assembler, entrance: Entrance, forecast: Forecast) -> None:
         self.assembler, self.plan, problem = assembler, assembler.plan, assembler.problem
-        self.target, self.energy = target, energy
-        self.q0 = sqrt(energy / target.pair.jacobi.spectator)
-        gap = target.next_threshold - target.E2
-        binding = gap / _SHARED ** floor(log(gap / (gap - energy), _SHARED) + 0.5)
+        self.entrance, self.target, binding = entrance, entrance.target, _mesh_binding(entrance)
         start = Progress(binding, int(problem.hard_core))
         super().__init__(problem, start, assembler.console, assembler.tally, forecast)
         self.has_tail = any(self.plan.is_faded(force.pair, binding) for force in problem.forces)
         self.by_inverse = False
         """Whether a large length needs only its inverse to be accurate."""
         self.answer: Answer | None = None
+        self.coarser: Answer | None = None
+        """The answer before the newest."""
+        self._breakup: Array | None = None
         self._tightening = 1.0
 
-    def _binding_at(self, stage: int) -> float:
+    def binding_at(self, stage: int) -> float:
         return self.progress.mesh_binding / _TAIL_GROWTH ** (stage if self.has_tail else 0)
 
-    def change(self, a: Any, b: Any) -> float:
-        """It bounds that of any eigenphase."""
-        a, b = np.array(a), np.array(b)
-        if self.q0:
-            a, b = s_matrix(a, self.q0) / 2, s_matrix(b, self.q0) / 2
-        return float(np.linalg.norm(a - b, 2))
+    def value(self, answer: Answer) -> Any:
+        if not self.entrance.energy:
+            return answer.lengths.tolist()
+        return [(answer.S.real / 2).tolist(), (answer.S.imag / 2).tolist()]
 
-    def _scale(self, lengths: Array) -> float:
-        ratio = max(float(np.abs(lengths).max()) / self.target.size, 1)
-        return 1.0 if self.q0 else self.target.size * ratio ** (2 if self.by_inverse else 1)
+    def change(self, a: Any, b: Any) -> float:
+        """It bounds that of any element, and of any eigenvalue."""
+        difference = np.subtract(a, b)
+        if self.entrance.energy:
+            difference = difference[0] + 1j * difference[1]
+        return float(np.linalg.norm(difference, 2))
+
+    def scale(self, answer: Answer) -> float:
+        """What rtol is relative to: the target's least η, or at energy 0 a length."""
+        if self.entrance.is_elastic and self.entrance.energy:
+            return 1.0
+        if self.entrance.energy:
+            own = sum(len(self.entrance.channels(self.target.level, b)) for b in answer.mesh.bases)
+            eta = np.abs(np.linalg.eigvals(answer.S[:own, :own])).min()
+            return max(float(eta), _LEAST_INELASTICITY)
+        ratio = max(float(np.abs(answer.lengths).max()) / self.target.size, 1)
+        return self.target.size * ratio ** (2 if self.by_inverse else 1)
+
+    def breakup(self) -> Array:
+        """The newest answer's `BreakupAmplitude.probabilities`; zeros below breakup."""
+        assert self.answer
+        if self._breakup is None:
+            amplitude, team = self.answer.amplitude, self.assembler.team
+            none = np.zeros(self.answer.lengths.shape)
+            self._breakup = amplitude.probabilities(team) if amplitude else none
+        return self._breakup
+
+    def unitarity_defect(self) -> float:
+        assert self.answer
+        S = self.answer.S
+        return float(np.linalg.norm(S.conj().T @ S + self.breakup() - np.eye(len(S)), 2))
 
     def quantities(self) -> list[Quantity]:
-        if self.answer is None:
+        answer = self.answer
+        if answer is None:
             return []
-        lengths, solver_error, _, mesh = self.answer
-        roughness = self.plan.roughness(mesh, self._binding_at(mesh.stage), self.target.E2)
-        if roughness:
-            # An error of the energy moves a phase the more, the larger the length is.
-            size, length = self.target.size, float(np.abs(lengths).max())
-            length = min(length, 1 / self.q0) if self.q0 else length
-            roughness *= (1 + (length / size) ** 2) * (self.q0 or 1) * size / -self.target.E2
-        terms = {"solver": solver_error}
-        return [Quantity(lengths.tolist(), self._scale(lengths), terms, roughness)]
+        # Below breakup the equation on a mesh is symmetric, and only the solver spoils that.
+        terms = {"solver": answer.solver_error + answer.asymmetry}
+        if answer.amplitude:
+            terms = {"solver": answer.solver_error, "asymmetry": answer.asymmetry}
+            if sum(map(bool, self.progress.history)) > 2:  # it is costly, and needed no sooner
+                # An error ε of S/2 changes |S|² by up to 4ε.
+                terms["unitarity"] = self.unitarity_defect() / 4
+        return [Quantity(self.value(answer), self.scale(answer), terms, self._roughness(answer))]
+
+    def _roughness(self, answer: Answer) -> float | None:
+        """An error of the dimer's energy moves a phase the more, the larger the length is."""
+        E2, size, q0 = self.target.level.energy, self.target.size, answer.momenta[0]
+        of_energy = self.plan.roughness(answer.mesh, self.binding_at(answer.mesh.stage), E2)
+        length = min(float(np.abs(answer.lengths).max()), 1 / q0 if q0 else np.inf)
+        return of_energy and of_energy * (1 + (length / size) ** 2) * (q0 or 1) * size / -E2
 
     def solve(self, rtol: float) -> None:
-        mesh = self.plan.mesh(self.progress.stage, self._binding_at(self.progress.stage))
-        self.answer = self._solve_on(self.assembler, mesh, self.answer, rtol / self._tightening)
-        if self.answer.solver_error > rtol * self._scale(self.answer.lengths) / 10:
+        stage = self.progress.stage
+        answer = self._advance(
+            self.plan.mesh(stage, self.binding_at(stage)), rtol / self._tightening
+        )
+        error = answer.solver_error + (0 if answer.amplitude else answer.asymmetry)
+        if error > rtol * self.scale(answer) / 10:
             self._tightening *= _TIGHTENING
         self.can_tighten = self._tightening <= _MOST_TIGHTENING
 
@@ -100,32 +139,42 @@ class Collision(Step):
 
     def solve_pinned(self) -> None:
         stage = 0 if self.settings.pinned else self.progress.stage
-        mesh = self.plan.pinned_mesh(self._binding_at(stage), stage)
-        self.answer = self._solve_on(self.assembler, mesh, self.answer, self.settings.rtol)
+        self._advance(self.plan.pinned_mesh(self.binding_at(stage), stage), self.settings.rtol)
 
-    def _solve_on(
+    def _advance(self, mesh: Mesh, rtol: float) -> Answer:
+        answer = self.solve_on(self.assembler, mesh, self.answer, rtol)
+        self.coarser, self.answer, self._breakup = self.answer, answer, None
+        return answer
+
+    def solve_on(
         self, assembler: Assembler, mesh: Mesh, warm: Answer | None, rtol: float
     ) -> Answer:
-        assembler.console.progress(f"mesh {mesh}")
+        """With this or another assembler, which may have other forces or more waves."""
         gap = _HARD_CORE_GAP if self.problem.hard_core else _GAP
         error = _SOLVER_FRACTION * rtol / _SOLVER_DECLINE**mesh.stage
-        residual = max(sqrt(error * (gap if warm else _FIRST_GAP)), _TIGHTEST)
-        equation = Equation(assembler, mesh, self._binding_at(mesh.stage), self.target, self.energy)
-        return equation.solve(warm, residual, gap)
+        residual = sqrt(error * (gap if warm else _FIRST_GAP))
+        if self.entrance.total > 0:  # no warm start, and the amplitude errs to first order
+            residual = min(sqrt(error * gap), error)
+        equation = Equation(assembler, mesh, self.binding_at(mesh.stage), self.entrance)
+        assembler.console.progress(f"mesh {equation.mesh}")
+        return equation.solve(warm, max(residual, _TIGHTEST), gap)
 
-    def lmax_error(self, wider: Assembler) -> float | None:
-        """What more waves change on a coarse mesh; None if that solve fails."""
-        answer, rtol = self.answer, self.settings.rtol
-        assert answer
-        without, with_more = coarse_meshes(wider.plan, answer.mesh, self._binding_at)
+    def with_more_waves(self, wider: Assembler) -> tuple[Answer, Answer] | None:
+        """On one coarse mesh, without and with more waves; None if that solve fails."""
+        assert self.answer
+        without, with_more = coarse_meshes(wider.plan, self.answer.mesh, self.binding_at)
         try:
-            few = self._solve_on(wider, without, answer, rtol)
-            many = self._solve_on(wider, with_more, few, rtol)
+            few = self.solve_on(wider, without, self.answer, self.settings.rtol)
+            return few, self.solve_on(wider, with_more, few, self.settings.rtol)
         except TbsolveError:
             return None
-        change = self.change(few.lengths, many.lengths)
-        size, size_few, size_many = (np.linalg.norm(a.lengths, 2) for a in (answer, few, many))
-        if self.q0 or size < self.target.size:
+
+    def effect(self, before: Answer, after: Answer) -> float:
+        """What a change that was seen on a coarse mesh would do to the newest answer."""
+        assert self.answer
+        change = self.change(self.value(before), self.value(after))
+        size, *coarse = (np.linalg.norm(one.lengths, 2) for one in (self.answer, before, after))
+        if self.entrance.energy or size < self.target.size:
             return change
-        # Near a pole, it is the change of 1/a that carries over from the coarse mesh.
-        return float(change * size**2 / (size_few * size_many))
+        # Near a pole, it is the change of 1/a that carries over.
+        return float(change * size**2 / np.prod(coarse))

@@ -3,49 +3,75 @@
 Each open dimer has a row of its own at its momentum q0, with the measure 1: it stands for
 δ(q - q0)/q0². An incoming channel is v = √(π μ) V φ_dimer in that row, and
 
-    χ = K (v + χ),      L = ⟨v'|P G0 (v + χ) + G0 w⟩,      tan δ = -q0 L.
+    χ = K (v + χ),      L = ⟨v'|P G0 (v + χ) + G0 w⟩.
 
 K gives nothing back to these rows. The sum over the other rows passes each dimer's pole with
 neither the principal value nor outgoing waves, and `Equation.solve` adds what it misses.
 """
 
-from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import partial
 from math import pi, sqrt
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from tbsolve.formulations.breakup.amplitude import BreakupAmplitude
+from tbsolve.formulations.breakup.pair import OutgoingPair
 from tbsolve.formulations.kernel import TDriven
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.pair import MatrixPair
 from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
-from tbsolve.numerics.grid import Grid, Rule
-from tbsolve.problem.target import Target
+from tbsolve.problem.target import Entrance
 from tbsolve.solver.assembly import Assembler
 from tbsolve.solver.refinement import CoarseMeshFault
 from tbsolve.solver.scattering.linear import solved
+from tbsolve.solver.scattering.rows import above_breakup, below_breakup
 from tbsolve.solver.shell import Shell
 
-# Each q0 keeps this fraction of a step away from the mesh's points; arbitrary.
-_CLEARANCE = 0.15
-# At energy 0, q0 is this fraction of the mesh's soft momentum; arbitrary.
-_AT_REST = 1e-9
 # The correction for the residual leaves this many times itself times the relative residual;
 # fitted to the sweep `scattering`.
 _SECOND_ORDER = 100.0
 
 
-class Answer(NamedTuple):
+@dataclass(frozen=True)
+class Answer:
+    """Its matrices run over the open channels, dimer by dimer as in `Entrance.open_dimers`."""
+
     lengths: Array
-    """L over the open channels, with the principal value at the poles."""
+    """L with the principal value at the poles, so that K = -√q0 L √q0. Breakup makes it complex."""
+    momenta: Array
+    """The q0 of each channel."""
+    first_order: Array
+    """S - 1 from the exchange of one particle and a single t, with no rescattering."""
     solver_error: float
-    """As an angle; at energy 0 as a length."""
-    waves: list[State]
-    """χ for each incoming channel, without its poles."""
+    asymmetry: float
+    """Both of S/2; at energy 0 of the lengths."""
     mesh: Mesh
+    waves: list[State]
+    """Below breakup, χ for each incoming channel, without its poles."""
+    amplitude: BreakupAmplitude | None
+
+    @property
+    def K(self) -> Array:
+        return -np.sqrt(np.outer(self.momenta, self.momenta)) * self.lengths
+
+    @property
+    def S(self) -> Array:
+        unit = np.eye(len(self.lengths))
+        return np.linalg.solve(unit - 1j * self.K, unit + 1j * self.K)
+
+
+class _Dimer(NamedTuple):
+    """An open one that has channels at this J, as the mesh has it."""
+
+    component: int
+    energy: float
+    source: Array
+    """V φ"""
+    channels: list[slice]
 
 
 class _Column(NamedTuple):
@@ -56,63 +82,84 @@ class _Column(NamedTuple):
     """P G0 (v + χ) + G0 w, which solves the transposed equation."""
     residual: Array
     relative_residual: float
+    source: Array
+    """K v"""
+    first_left: Array
+    """As `left`, without χ."""
 
 
-def _clear_of_poles(q: Grid, poles: Array) -> Grid:
-    """The first of a few similar grids whose points all keep away from the poles, or the best."""
-
-    def clearance(grid: Grid) -> float:
-        return min(np.abs(grid.u(poles) / grid.step % 1 - 0.5).min(), _CLEARANCE)
-
-    similar = (replace(q, soft=q.soft * 0.9**n).with_step(q.step * 1.000001) for n in range(20))
-    return max(similar, key=clearance)
+def _open_dimers(entrance: Entrance, mesh: Mesh, pairs: list[MatrixPair]) -> list[_Dimer]:
+    """The poles of t are where the mesh has the dimers, not where they truly are."""
+    found = []
+    for level in entrance.open_dimers:
+        number = sum(
+            (one.pair, one.block) == (level.pair, level.block) and one.number < level.number
+            for one in entrance.target.levels
+        )
+        for n, basis in enumerate(mesh.bases):
+            if channels := entrance.channels(level, basis):
+                block = list(basis.spans).index(level.block)
+                found.append(_Dimer(n, *pairs[n].dimer(block, number), channels))
+        if not found:
+            raise CoarseMeshFault("more waves change the dimer")
+    return found
 
 
 class Equation:
-    """1 - K, as an operator."""
+    """1 - K, as an operator. PETSc sees a complex vector as twice as many real numbers."""
 
     def __init__(
-        self, assembler: Assembler, mesh: Mesh, mesh_binding: float, target: Target, energy: float
+        self, assembler: Assembler, mesh: Mesh, mesh_binding: float, entrance: Entrance
     ) -> None:
-        """`energy` is that above the target."""
         self.team, self.tally = assembler.team, assembler.tally
-        spectator = target.pair.jacobi.spectator
-        self.q0 = sqrt(energy / spectator)
-        self.mesh = replace(mesh, q=_clear_of_poles(mesh.q, np.array([self.q0])))
-        rule = Rule.marked(self.mesh.q, [max(self.q0, _AT_REST * mesh.q.soft)])
-        rows = (rule,) * len(mesh.bases)
-        self.operators = assembler.operators(replace(self.mesh, rows=rows), mesh_binding)
-        self._room = assembler.krylov_room(self.operators)
-        self.kernel = TDriven(self.operators)
-        self.sizes, self._marks = self.kernel.sizes, rule.marks
-        own = self.operators.permutation.rows
-        self._own_marks = [mark - own.start for mark in rule.marks if own.start <= mark < own.stop]
-        component = [basis.pair for basis in mesh.bases].index(target.pair)
-        pairs, basis = self._matrix_pairs(), mesh.bases[component]
-        if target.block not in basis.spans:
-            raise CoarseMeshFault("more waves change the dimer")
-        # The pole of t is where this mesh has the dimer.
-        E2, source = pairs[component].dimer(list(basis.spans).index(target.block), 0)
-        if E2 + energy >= 0 or sum(pair.levels_below(E2 + energy) for pair in pairs) > 1:
-            raise CoarseMeshFault("on this mesh the energy lies above the next threshold")
-        self.operators.set_energy(E2 + energy)
-        source = sqrt(pi / (2 * spectator)) * source
+        assembler.check_memory(mesh)
+        pairs = cast(list[MatrixPair], assembler.pairs(mesh, mesh_binding))
+        dimers = _open_dimers(entrance, mesh, pairs)
+        energy = entrance.total if entrance.total_is_exact else dimers[0].energy + entrance.energy
+        levels, highest_open = np.array([dimer.energy for dimer in dimers]), min(energy, 0)
+        poles = sum(pair.levels_below(highest_open) for pair in pairs)
+        expected = np.count_nonzero(levels < highest_open)
+        if (energy > 0) != (entrance.total > 0) or levels.max() > highest_open or poles > expected:
+            raise CoarseMeshFault("on this mesh the energy lies on the other side of a threshold")
+        kinetic = np.array([mesh.bases[dimer.component].pair.jacobi.spectator for dimer in dimers])
+        above = energy - levels
+        if not entrance.total_is_exact:
+            above[0] = entrance.energy
+        self._q0 = np.sqrt(above / kinetic)
+        if energy > 0:
+            rows = above_breakup(mesh, assembler.plan, entrance, energy, levels.tolist())
+        else:
+            rows = below_breakup(mesh, self._q0)
+        self.mesh, self._breakup = rows.mesh, rows.breakup
+        self.operators = assembler.operators(self.mesh, mesh_binding)
+        g0 = partial(assembler.g0_on, rows.breakup, mesh.nx) if rows.breakup else None
+        self.operators.set_energy(energy, g0)
+        self.kernel, self._room = TDriven(self.operators), assembler.krylov_room(self.operators)
+        self._dtype = self.operators.dtype
+        own, whole = self.kernel.sizes
+        self.sizes = (2 * own, 2 * whole) if rows.breakup else (own, whole)
+        self._marks, mine = self.mesh.rows[0].marks, self.operators.permutation.rows
+        self._own_marks = [row - mine.start for row in self._marks if mine.start <= row < mine.stop]
+        counts = [len(dimer.channels) for dimer in dimers]
+        self._momenta, self._missed = np.repeat(self._q0, counts), np.repeat(rows.missed, counts)
         self._incoming = np.array(
-            [self._in_row(component, part, source) for part in target.open_channels(basis, energy)]
+            [
+                sqrt(pi / (2 * k)) * self._in_row(dimer, row - mine.start, channels)
+                for dimer, k, row in zip(dimers, kinetic, self._marks, strict=True)
+                for channels in dimer.channels
+            ]
         )
 
-    def _matrix_pairs(self) -> Sequence[MatrixPair]:
-        return [pair for pair in self.operators.pairs if isinstance(pair, MatrixPair)]
-
-    def _in_row(self, component: int, channels: slice, source: Array) -> Array:
-        """The vector that is `source` in these channels of the dimer's row."""
-        x, row = np.zeros(self.sizes[0]), self._own_marks
-        scale = self.operators.pairs[component].scale[row]
-        self.operators.split(x)[component][row, channels] = source / scale
+    def _in_row(self, dimer: _Dimer, row: int, channels: slice) -> Array:
+        """The vector that is V φ in these channels of one row, which this rank may not own."""
+        x: Array = np.zeros(self.operators.size, self._dtype)
+        if row in self._own_marks:
+            scale = self.operators.pairs[dimer.component].scale[row]
+            self.operators.split(x)[dimer.component][row, channels] = dimer.source / scale
         return x
 
     def apply(self, x: Array, out: Array) -> None:
-        self._kernel(x, out)
+        self._kernel(x.view(self._dtype), out.view(self._dtype))
         np.subtract(x, out, out=out)
 
     def _kernel(self, x: Array, out: Array) -> list[Array]:
@@ -121,12 +168,88 @@ class Equation:
             part[self._own_marks] = 0
         return left
 
-    def _without_pole(self, q: Array) -> Array:
-        return ((q**2 - self.q0**2) / (q**2 + self.q0**2 + self.mesh.q.soft**2))[:, None, None]
+    def solve(self, warm: Answer | None, tolerance: float, gap: float) -> Answer:
+        """No eigenvalue of K is expected within `gap` of 1.
+
+        At each pole the sum over q lacks τ = q0·missed times the residue for the principal value,
+        and τ - i q0 for outgoing waves. So those solutions are the summed ones times (1 - τ L)⁻¹.
+        """
+        q0, unit = self._momenta, np.eye(len(self._momenta))
+        tau = (q0 * self._missed)[:, None]
+        starts = [None] * len(unit)
+        if warm and len(warm.waves) == len(unit):
+            known = np.array([self._vector(state) for state in warm.waves])
+            starts = list(np.linalg.solve((unit + tau * warm.lengths).T, known))
+        with closing(Shell(self, self.tally, self._room)) as shell:
+            pairs = zip(self._incoming, starts, strict=True)
+            columns = [self._column(shell, v, start, tolerance) for v, start in pairs]
+        summed, solver_error, asymmetry = self._lengths(columns, gap)
+        to_principal = np.linalg.inv(unit - tau * summed)
+        c = tau - 1j * q0[:, None]
+        to_outgoing = np.linalg.inv(unit - c * summed)
+        # δS/2 = -i √q0 (1 - L c)⁻¹ δL (1 - c L)⁻¹ √q0
+        to_S = to_outgoing * np.sqrt(q0) if q0[0] else unit
+        chi = np.array([column.chi for column in columns])
+        return Answer(
+            summed @ to_principal,
+            q0,
+            self._first_order(columns, c),
+            float(solver_error * np.linalg.norm(to_S, 2) ** 2),
+            float(np.abs(to_S.T @ asymmetry @ to_S).max()),
+            self.mesh,
+            [] if self._breakup else list(map(self._state, to_principal.T @ chi)),
+            self._amplitude(sqrt(4 * pi) * to_S.T @ chi) if self._breakup else None,
+        )
+
+    def _column(self, shell: Shell, v: Array, start: Array | None, tolerance: float) -> _Column:
+        source, first_left = self._image_and_left(v)
+        chi: Array = solved(shell, source.view(float), start, tolerance).view(self._dtype)
+        residual, left = self._image_and_left(v + chi)
+        residual -= chi
+        squares = (shell.dot(x.view(float), x.view(float)) for x in (residual, source))
+        relative = sqrt(next(squares) / (next(squares) or 1))
+        return _Column(chi, left, residual, relative, source, first_left)
+
+    def _image_and_left(self, x: Array) -> tuple[Array, Array]:
+        image = np.empty_like(x)
+        with self.tally.counting():
+            left = self._kernel(x, image)
+        scaled = (y * pair.scale for y, pair in zip(left, self.operators.pairs, strict=True))
+        return image, np.concatenate([y.ravel() for y in scaled])
+
+    def _lengths(self, columns: list[_Column], gap: float) -> tuple[Array, float, Array]:
+        """L with the residuals' effect removed to first order, a bound on the rest, and L - Lᵀ."""
+        left = np.array([column.left for column in columns])
+        relative = np.array([column.relative_residual for column in columns])
+        correction = self.team.sum(left @ np.transpose([column.residual for column in columns]))
+        lengths = self.team.sum(self._incoming @ left.T) + correction
+        error = np.abs(correction).max() * min(_SECOND_ORDER * relative.max(), 10)
+        return lengths, error + np.abs(lengths).max(axis=0) @ relative**2 / gap, lengths - lengths.T
+
+    def _first_order(self, columns: list[_Column], c: Array) -> Array:
+        left = np.array([column.first_left for column in columns])
+        exchange = self.team.sum(self._incoming @ left.T)
+        single = self.team.sum(left @ np.transpose([column.source for column in columns]))
+        flux = np.sqrt(np.outer(self._momenta, self._momenta))
+        return -2j * flux * (exchange + single + exchange @ (c * exchange))
+
+    def _amplitude(self, vectors: Array) -> BreakupAmplitude:
+        assert self._breakup
+        operators, below, values = self.operators, len(self._breakup.angles[0]), []
+        channels = [operators.channels(x) for x in vectors]
+        for n, pair in enumerate(cast(list[OutgoingPair], operators.pairs)):
+            rows = np.stack([pair.on_shell(chi[n]) for chi in channels], axis=1)
+            rows = self.team.stack(rows)[:below] / self.mesh.rows[n].measure[:below, None, None]
+            values.append(rows.swapaxes(0, 1))
+        return BreakupAmplitude(self.mesh.system, self.mesh.bases, self._breakup, tuple(values))
+
+    def _without_poles(self, q: Array) -> Array:
+        q2, poles = q[:, None] ** 2, self._q0**2
+        return np.prod((q2 - poles) / (q2 + poles + self.mesh.q.soft**2), axis=1)[:, None, None]
 
     def _state(self, x: Array) -> State:
         """A smooth function, which can be carried to another mesh."""
-        factor, whole = self._without_pole(self.mesh.q.points), self.operators.state(x)
+        factor, whole = self._without_poles(self.mesh.q.points), self.operators.state(x)
         chi = tuple(factor * np.delete(part, self._marks, 0) for part in whole.chi)
         return State(self.mesh, whole.energy, chi)
 
@@ -134,51 +257,7 @@ class Equation:
         """The inverse of `_state`."""
         x = self.operators.vector_of(state)
         for part, q in zip(self.operators.split(x), self.operators.q, strict=True):
-            factor = self._without_pole(q)
+            factor = self._without_poles(q)
             factor[self._own_marks] = np.inf
             part /= factor
         return x
-
-    def solve(self, warm: Answer | None, tolerance: float, gap: float) -> Answer:
-        """No eigenvalue of K is expected within `gap` of 1.
-
-        The trapezoid sum over q is the principal value minus τ = q0 tan(π u(q0)/step) times the
-        residue. So the principal-value solutions are the summed ones times (1 - τ L)⁻¹.
-        """
-        unit = np.eye(len(self._incoming))
-        tau = self.q0 * np.tan(pi * self.mesh.q.u(self.q0) / self.mesh.q.step)
-        starts = [None] * len(unit)
-        if warm:
-            known = np.array([self._vector(state) for state in warm.waves])
-            starts = list(np.linalg.solve((unit + tau * warm.lengths).T, known))
-        with closing(Shell(self, self.tally, self._room)) as shell:
-            pairs = zip(self._incoming, starts, strict=True)
-            columns = [self._column(shell, v, start, tolerance) for v, start in pairs]
-        summed, error = self._lengths(columns, gap)
-        if self.q0:  # the error of a phase, from that of the summed L
-            least = np.abs(np.linalg.eigvals(summed)).min()
-            error *= (self.q0 + tau**2 / self.q0) / (1 + (self.q0 * least) ** 2)
-        to_principal = np.linalg.inv(unit - tau * summed)
-        waves = to_principal.T @ np.array([column.chi for column in columns])
-        return Answer(to_principal @ summed, error, list(map(self._state, waves)), self.mesh)
-
-    def _lengths(self, columns: list[_Column], gap: float) -> tuple[Array, float]:
-        """L with the residuals' effect removed to first order, and a bound on the rest."""
-        _, left, residuals, relative = map(np.array, zip(*columns, strict=True))
-        correction = self.team.sum(left @ residuals.T)
-        lengths = self.team.sum(self._incoming @ left.T) + correction
-        error = np.abs(correction).max() * min(_SECOND_ORDER * relative.max(), 10)
-        error += np.abs(lengths - lengths.T).max() + np.abs(lengths).max(axis=0) @ relative**2 / gap
-        return lengths, float(error)
-
-    def _column(self, shell: Shell, v: Array, start: Array | None, tolerance: float) -> _Column:
-        source, residual = np.empty((2, len(v)))
-        with self.tally.counting():
-            self._kernel(v, source)
-        chi = solved(shell, source, start, tolerance)
-        with self.tally.counting():
-            left = self._kernel(v + chi, residual)
-        residual -= chi
-        left = [y * pair.scale for y, pair in zip(left, self.operators.pairs, strict=True)]
-        relative = sqrt(shell.dot(residual, residual) / (shell.dot(source, source) or 1))
-        return _Column(chi, np.concatenate([y.ravel() for y in left]), residual, relative)
