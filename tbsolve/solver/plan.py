@@ -44,7 +44,9 @@ _PER_SOMMERFELD = 0.5
 # Above breakup, the cutoffs rise by this many of the fastest free momentum,
 _BEYOND_SHELL = 2.0
 # and nx is a multiple of this, so that several J share their weights.
-_NX_MULTIPLE = 4
+_NX_MULTIPLE = 2
+# Above this rtol they are coarser in q and x, by up to this factor; fitted to n-d at 14 MeV.
+_FINE_RTOL, _COARSEST = 1e-5, 1.6
 
 
 def _nx_for_core(phase: float, lmax: int, stage: int) -> float:
@@ -74,7 +76,9 @@ class Plan:
 
     def __init__(self, problem: Problem, dimers: Dimers, breakup_energy: float = 0.0) -> None:
         """`breakup_energy` is the energy of a collision, if that is positive."""
-        self.breakup_energy = breakup_energy
+        self.breakup_energy, rtol = breakup_energy, problem.settings.rtol
+        # Gauss panels gain digits quickly, so for few digits the three stages begin coarser.
+        self._coarseness = min(max(rtol / _FINE_RTOL, 1) ** 0.1, _COARSEST) if breakup_energy else 1
         self.problem, self.dimers, self.threshold = problem, dimers, dimers.threshold
         self.deepest = min(
             pair.jacobi.pair * dimer.threshold for pair, dimer in dimers.of_pair.items()
@@ -171,6 +175,7 @@ class Plan:
         nx, angles = round(density * self._nx(stage, bases, phase)), round(_ANGLES * _GROWTH**stage)
         if self.breakup_energy:
             nx += -nx % _NX_MULTIPLE
+            density /= self._coarseness
         q = q.with_step(step / (self.sharpness * density))
         mesh = Mesh(self.problem.system, bases, ps, q, nx, 0, stage)
         return self._with_angles(mesh, angles, spare=angles - _ANGLES)
@@ -181,7 +186,7 @@ class Plan:
         nx = _NX + max(lmax - 12, 0) / 4 + self.problem.system.J // 1
         if self.problem.cut is None:
             nx = _NX_ALL_WAVES
-        nx = max(nx * _NX_GROWTH**stage, _nx_for_core(core_phase, lmax, stage))
+        nx = max(nx * _NX_GROWTH**stage / sqrt(self._coarseness), _nx_for_core(core_phase, lmax, stage))
         return round(nx * sqrt(self.sharpness))
 
     def _with_angles(self, mesh: Mesh, angles: int, spare: int = 0) -> Mesh:
