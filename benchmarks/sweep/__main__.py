@@ -31,7 +31,7 @@ _SHARES = dict.fromkeys(KINDS, 3) | {
     "waves": 2,
     "tables": 2,
     "observables": 1,
-    **dict.fromkeys(("deep", "charged", "scattering"), 0),
+    **dict.fromkeys(("deep", "charged", "scattering", "inelastic"), 0),
 }
 _ROUND = [kind for turn in range(4) for kind, share in _SHARES.items() if turn < share]
 _LEAST_COVERED, _LARGEST_RATIO, _MOST_EXITS, _MOST_UNJUDGED = 0.99, 2, 0.05, 0.15
@@ -77,7 +77,7 @@ def _report(verdicts, seconds):
     others = defaultdict(list)
     for verdict in everything:
         for key in verdict.ratios.keys() - {"E3"}:
-            name = key if key in ("E2", "scattering_length") else "⟨H0⟩, ⟨V⟩, radii"
+            name = key if key in ("E2", "scattering_length", "by contour") else "⟨H0⟩, ⟨V⟩, radii"
             others[name].append(verdict.ratios[key])
     for name in sorted(others):
         passed &= _row(name, others[name])

@@ -205,7 +205,13 @@ def charged(rng, folder):
 
 def scattering(rng, folder):
     with redirect_stderr(io.StringIO()):
-        keywords = random_trimers.collision(rng)
+        keywords = random_trimers.elastic_collision(rng)
+    return Problem(str(keywords), keywords, twin=keywords)
+
+
+def inelastic(rng, folder):
+    with redirect_stderr(io.StringIO()):
+        keywords = random_trimers.inelastic_collision(rng)
     return Problem(str(keywords), keywords, twin=keywords)
 
 
@@ -224,5 +230,6 @@ KINDS = {
         deep,
         charged,
         scattering,
+        inelastic,
     )
 }

@@ -5,6 +5,7 @@ from contextlib import redirect_stderr
 from dataclasses import dataclass, field
 from itertools import islice
 
+import contour
 import numpy as np
 
 import tbsolve
@@ -105,6 +106,8 @@ def _overlooked(problem):
 def judge(problem):
     """None if both sides find no such state."""
     try:
+        if "dimer" in problem.keywords:
+            return _judge_inelastic(problem.keywords | {"lmax_error": "off"})
         if "energies" in problem.keywords:
             return _judge_scattering(problem.keywords)
         return _judge(problem, solved(problem.keywords))
@@ -138,6 +141,50 @@ def _judge_scattering(keywords):
     doubt = truth.error_estimate or np.inf
     note = f"{found[key]} ± {found.error_estimate:.1e}, truth {truth[key]} ± {doubt:.1e}"
     return Verdict({"E3": _ratio(error, found.error_estimate, 0, doubt)}, not found.converged, note)
+
+
+def _s_matrix(result):
+    return np.array(result.S["real"]) + 1j * np.array(result.S["imag"])
+
+
+def _by_contour(keywords, found):
+    """S and its doubt, with the signs of the channels as `found` has them; None if it cannot be."""
+    forces = [value for key, value in keywords.items() if key.endswith("_potential")]
+    if set(forces) != {"yamaguchi"} or "particle_A_spin" in keywords:
+        return None
+    names = keywords["particles"].split(",")
+    pairs = ["_".join(names[:n] + names[n + 1 :]) for n in range(len(forces))]
+    problem = (
+        [keywords[f"particle_{name}_mass"] for name in names],
+        [(keywords[f"pair_{pair}_beta"], keywords[f"pair_{pair}_lambda"]) for pair in pairs],
+        found.energy + found.threshold,
+        int(keywords["j"][:-1]),
+    )
+    (_, coarse), (spectators, S) = (contour.s_matrix(*problem, order) for order in (6, 8))
+    dimers = [f"{pairs[n].replace('_', '-')}:0" for n in spectators]
+    order = [dimers.index(channel["dimer"]) for channel in found.channels]
+    doubt, S = np.abs(S - coarse).max() / 2, S[np.ix_(order, order)]
+    return S * np.where((S.conj() * _s_matrix(found)).real + 2 * np.eye(len(S)) < 0, -1, 1), doubt
+
+
+def _judge_inelastic(keywords):
+    """All of S and the probabilities of breakup, against another method or a tighter run."""
+    found = _scattered(keywords)
+    if found.error_estimate is None:
+        return Verdict({"E3": np.nan}, True, "no estimate")
+    stated, other = np.radians(found.error_estimate), _by_contour(keywords, found)
+    if other:
+        S, doubt = other
+    else:
+        truth = _scattered(keywords | {"rtol": min(stated, keywords["rtol"]) / 10})
+        S, doubt = _s_matrix(truth), np.radians(truth.error_estimate or np.inf)
+    breakup = 1 - np.sum(np.abs(S) ** 2, axis=0)[: len(found.breakup)]
+    error = max(np.abs(_s_matrix(found) - S).max() / 2, np.abs(found.breakup - breakup).max() / 4)
+    ratio = _ratio(error, stated, 0, doubt)
+    note = f"off by {error:.1e}, stated {stated:.1e}, truth ± {doubt:.1e}; {found.message}"
+    return Verdict(
+        {"E3": ratio} | ({"by contour": ratio} if other else {}), not found.converged, note
+    )
 
 
 def _judge(problem, result):

@@ -1,12 +1,13 @@
 """Random deep trimers, atoms and collisions, as keywords of tbsolve's functions."""
 
-import re
 from itertools import combinations
 
+import numpy as np
 import random_systems
 from random_systems import short
 
 import tbsolve
+from tbsolve.problem.dimers import Dimers
 from tbsolve.problem.problem import make_problem
 from tbsolve.problem.settings import Settings
 
@@ -61,15 +62,16 @@ def charged(rng):
     return keywords | {"potential": "none", "hbar2m": 1, "e2": 1, "state": state, "rtol": rtol}
 
 
-def collision(rng):
-    """A system that has a dimer, at rest or up to just below the next threshold."""
+def _with_dimer(rng):
+    """A system that is not too costly, whose target has a channel; and its dimers."""
     while True:
         keywords = random_systems.draw(rng)
         del keywords["state"]
         masses = [value for key, value in keywords.items() if key.endswith("_mass")]
+        problem = make_problem(Settings.parse(keywords))
         if max(masses) > _MASS_RATIO * min(masses):
             continue
-        if sum(map(len, make_problem(Settings.parse(keywords)).bases())) > _MOST_CHANNELS:
+        if sum(map(len, problem.bases())) > _MOST_CHANNELS:
             continue
         if rng.random() < 0.15:
             keywords |= {
@@ -77,18 +79,60 @@ def collision(rng):
                 "three_body_strength": short(rng.uniform(-1, 1)),
                 "three_body_range": 2,
             }
-        try:
-            tbsolve.scatter(**keywords, energies=-1)
-        except tbsolve.TbsolveError as refusal:
-            found = re.search(r"next threshold, (\S+)", str(refusal))
-        if not found:
-            continue
+        unit = problem.system.energy_unit
+        if levels := Dimers.of(problem).levels(problem):
+            return keywords, {level.name: unit * level.energy for level in levels}
+
+
+def _is_valid(keywords):
+    try:
+        tbsolve.scatter(**keywords | {"energies": [keywords["energies"], -1]})
+    except tbsolve.TbsolveError as refusal:
+        return "-tb_energies -1" in str(refusal)  # and not that no channel is open
+
+
+def elastic_collision(rng):
+    """At rest, or up to just below the next threshold."""
+    while True:
+        keywords, dimers = _with_dimer(rng)
+        lowest, following, *_ = *dimers.values(), 0
         share = rng.choice(
             [0, 10 ** rng.uniform(-5, -1), rng.random(), 1 - 10 ** rng.uniform(-3, -1)]
         )
-        keywords["energies"] = short(share * float(found[1]) * 0.9995)
-        try:
-            tbsolve.scatter(**keywords | {"energies": [keywords["energies"], -1]})
-        except tbsolve.InputError as refusal:
-            if "-tb_energies -1" in str(refusal):  # and not that no channel is open
-                return keywords
+        keywords["energies"] = short(share * (following - lowest) * 0.9995)
+        if _is_valid(keywords):
+            return keywords
+
+
+def _yamaguchi(rng):
+    """With s waves only, which `contour` can solve."""
+    names = str(rng.choice(["AAA", "ABC"]))
+    masses = {name: short(5 ** rng.random()) for name in sorted(set(names))}
+    J = int(rng.choice([0, 0, 1, 2, 5]))
+    keywords = {"particles": ",".join(names), "hbar2m": 1, "lmax": 0, "j": f"{J}{'+-'[J % 2]}"}
+    keywords |= {f"particle_{name}_mass": mass for name, mass in masses.items()}
+    for n, (a, b) in enumerate(sorted(set(combinations(names, 2)))):
+        beta, kappa = short(2 ** rng.uniform(-1, 1)), rng.uniform(-0.3 if n else 0.05, 0.6)
+        strength = beta**3 * (1 + kappa) ** 2 * (1 / masses[a] + 1 / masses[b]) / (2 * np.pi**2)
+        force = {"potential": "yamaguchi", "beta": beta, "lambda": short(strength)}
+        keywords |= {f"pair_{a}_{b}_{option}": value for option, value in force.items()}
+    problem = make_problem(Settings.parse(keywords), binding=False)
+    levels = Dimers.of(problem).levels(problem)
+    return keywords, {level.name: problem.system.energy_unit * level.energy for level in levels}
+
+
+def inelastic_collision(rng):
+    """On any dimer, from just above another threshold to 100 times the target's binding."""
+    while True:
+        keywords, dimers = _yamaguchi(rng) if rng.random() < 0.4 else _with_dimer(rng)
+        target = str(rng.choice([*dimers][:3]))
+        binding = -dimers[target]
+        if rng.random() < 0.35:
+            threshold = rng.choice([0, *(E for E in dimers.values() if -binding < E)])
+            energy = threshold + binding * (1 + 10 ** rng.uniform(-4, -0.5))
+        else:
+            energy = binding * 10 ** rng.uniform(0, 2)
+        rtol = short(10 ** rng.uniform(-4.5, -3))
+        keywords |= {"dimer": target, "energies": float(f"{energy:.7g}"), "rtol": rtol}
+        if _is_valid(keywords):
+            return keywords
