@@ -35,6 +35,7 @@ _SHARES = dict.fromkeys(KINDS, 3) | {
 }
 _ROUND = [kind for turn in range(4) for kind, share in _SHARES.items() if turn < share]
 _LEAST_COVERED, _LARGEST_RATIO, _MOST_EXITS, _MOST_UNJUDGED = 0.99, 2, 0.05, 0.15
+_SLOW_SECONDS = 30
 
 
 def _verdict(kind, seed, number, folder):
@@ -96,6 +97,8 @@ def main(count=300, seed=1, *kinds):
             start = perf_counter()
             verdicts[kind].append(_verdict(kind, int(seed), len(verdicts[kind]), folder))
             seconds[kind] += perf_counter() - start
+            if perf_counter() - start > _SLOW_SECONDS:
+                print(f"{kind} {len(verdicts[kind])}: {perf_counter() - start:.0f} s", flush=True)
     return _report(verdicts, seconds)
 
 

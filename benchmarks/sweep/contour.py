@@ -76,7 +76,7 @@ def s_matrix(masses, forces, energy, J, order):
     for n, pair in enumerate(pairs):
         fastest = np.sqrt(max(one**2 * pairs[k].k_q for k, one in q0.items()) / pair.k_q)
         slowest = min(*q0.values(), np.sqrt(abs(energy) / pair.k_q), abs(pair.kappa), fastest) / 3
-        near = np.linspace(0, 1.6 * fastest, 3 + int(0.4 / angle))
+        near = np.linspace(0, 1.6 * fastest, 3 + int(0.7 / angle))
         edges = np.union1d(near, slowest * 2.0 ** np.arange(np.log2(3000 * pair.beta / slowest)))
         t, w = legendre.leggauss(order)
         half = np.diff(edges)[:, None] / 2 * np.exp(-1j * angle)
@@ -89,7 +89,7 @@ def s_matrix(masses, forces, energy, J, order):
         if i == j and copies == 1:
             return np.zeros((len(q), len(q)))
         third = masses[0] if i == j else masses[3 - i - j]
-        points = int(order * (4 + 1 / angle))
+        points = int(order * (2 + 0.5 / angle))
         return copies * _exchange(pairs[i], pairs[j], third, q, q2, energy, J, points)
 
     blocks = {(i, j): block(i, j) for i in range(len(pairs)) for j in range(i + 1)}

@@ -62,16 +62,16 @@ def charged(rng):
     return keywords | {"potential": "none", "hbar2m": 1, "e2": 1, "state": state, "rtol": rtol}
 
 
-def _with_dimer(rng):
+def _with_dimer(rng, mass_ratio=_MASS_RATIO, most_channels=_MOST_CHANNELS):
     """A system that is not too costly, whose target has a channel; and its dimers."""
     while True:
         keywords = random_systems.draw(rng)
         del keywords["state"]
         masses = [value for key, value in keywords.items() if key.endswith("_mass")]
         problem = make_problem(Settings.parse(keywords))
-        if max(masses) > _MASS_RATIO * min(masses):
+        if max(masses) > mass_ratio * min(masses):
             continue
-        if sum(map(len, problem.bases())) > _MOST_CHANNELS:
+        if sum(map(len, problem.bases())) > most_channels:
             continue
         if rng.random() < 0.15:
             keywords |= {
@@ -124,7 +124,7 @@ def _yamaguchi(rng):
 def inelastic_collision(rng):
     """On any dimer, from just above another threshold to 100 times the target's binding."""
     while True:
-        keywords, dimers = _yamaguchi(rng) if rng.random() < 0.4 else _with_dimer(rng)
+        keywords, dimers = _yamaguchi(rng) if rng.random() < 0.4 else _with_dimer(rng, 6, 10)
         target = str(rng.choice([*dimers][:3]))
         binding = -dimers[target]
         if rng.random() < 0.35:
