@@ -10,7 +10,7 @@ import tempfile
 
 from machine import against_import, computing, measure, run_tbsolve, script
 from ranks import growth, many_ranks, planned_bytes, two_ranks
-from whole_runs import release, startup
+from whole_runs import analysing, release, startup
 
 # Converged energies, for the errors.
 EXACT = {"yama-23": -24.53856914, "mt-v": -7.73658977, "mt-v inf": -7.73660119}
@@ -187,6 +187,7 @@ PARTS = {
     part.__name__: part
     for part in (
         startup,
+        analysing,
         release,
         particles,
         compilation,

@@ -30,16 +30,32 @@ RUNS = {
     "AV18 doublet length, jmax 2": "scatter -tb_potential av18 -tb_jmax 2",
     "LM2M2 length, 1e-4": "scatter -tb_potential lm2m2 -tb_rtol 1e-4",
 }
+# The last release cannot do these.
+NEW_RUNS = {
+    "n-d doublet, 14.1 MeV": "scatter -tb_potential mt-i-iii -tb_lab_energies 14.1",
+    "K3 of Volkov": "recombine -tb_potential volkov -tb_lmax 4",
+}
+ALL_J = "scatter -tb_potential av18 -tb_jmax 3 -tb_lab_energies 14.1 -tb_j all -tb_rtol 1e-3"
 
 
 def startup():
     """Whole processes against a bare import"""
-    for name, options in RUNS.items():
-        run = against_import(options, repeats=3 if "length" in name else 7)
-        print(
-            f"{name:28} {run['seconds']:6.2f} s = {run['ratio']:5.2f} × import "
-            f"({run['import']:.2f} s) {run['bytes'] / 1e6:6.0f} MB"
-        )
+    for name, options in (RUNS | NEW_RUNS).items():
+        _show(name, against_import(options, repeats=3 if "length" in name else 7))
+
+
+def analysing():
+    """n-d with AV18 at 14.1 MeV, in all J"""
+    run = against_import(ALL_J, repeats=1)
+    _show("AV18, jmax 3, all J", run)
+    print(f"up to J = {run['waves'][-1]['J']}; Ay ± {max(run['differential']['Ay_errors']):.1e}")
+
+
+def _show(name, run):
+    print(
+        f"{name:28} {run['seconds']:6.2f} s = {run['ratio']:5.2f} × import "
+        f"({run['import']:.2f} s) {run['bytes'] / 1e6:6.0f} MB"
+    )
 
 
 @contextmanager
