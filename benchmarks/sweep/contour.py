@@ -12,6 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+# For each pair; below it the contour needs too many points.
+_LEAST_ANGLE = 0.025
+
 
 class Pair(NamedTuple):
     """V = -4πλ g g with g = 1/(p² + β²), and H0 = k_p p² + k_q q²."""
@@ -65,13 +68,15 @@ def _exchange(a, b, third, q, q2, energy, J, points):
 
 def s_matrix(masses, forces, energy, J, order):
     """Over the open dimers, by their spectators. `forces` has (β, λ) for each spectator's pair, or
-    only one for three identical bosons. `energy` counts from breakup."""
+    only one for three identical bosons. `energy` counts from breakup. None if too costly."""
     pairs, copies = _pairs(masses, forces), 2 if len(forces) == 1 else 1
     found = [n for n, p in enumerate(pairs) if p.kappa > 0 and -p.k_p * p.kappa**2 < energy]
     q0 = {n: pairs[n].on_shell(energy)[0] for n in found}
     angle = 0.5 * min(
         np.arctan(min(pairs[n].kappa, *(p.beta for p in pairs)) / q0[n]) for n in found
     )
+    if angle < _LEAST_ANGLE * len(pairs):
+        return None
     grids = []
     for n, pair in enumerate(pairs):
         fastest = np.sqrt(max(one**2 * pairs[k].k_q for k, one in q0.items()) / pair.k_q)

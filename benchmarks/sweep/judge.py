@@ -160,7 +160,9 @@ def _by_contour(keywords, found):
         found.energy + found.threshold,
         int(keywords["j"][:-1]),
     )
-    (_, coarse), (spectators, S) = (contour.s_matrix(*problem, order) for order in (10, 13))
+    if not (first := contour.s_matrix(*problem, 8)):
+        return None
+    (_, coarse), (spectators, S) = first, contour.s_matrix(*problem, 11)
     dimers = [f"{pairs[n].replace('_', '-')}:0" for n in spectators]
     order = [dimers.index(channel["dimer"]) for channel in found.channels]
     doubt, S = np.abs(S - coarse).max() / 2, S[np.ix_(order, order)]

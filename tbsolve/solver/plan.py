@@ -46,7 +46,7 @@ _BEYOND_SHELL = 2.0
 # and nx is a multiple of this, so that several J share their weights.
 _NX_MULTIPLE = 2
 # Above this rtol they are coarser in q and x, by up to this factor; fitted to n-d at 14 MeV.
-_FINE_RTOL, _COARSEST = 1e-5, 1.6
+_FINE_RTOL, _COARSEST = 3e-5, 2.0
 
 
 def _nx_for_core(phase: float, lmax: int, stage: int) -> float:
@@ -78,7 +78,7 @@ class Plan:
         """`breakup_energy` is the energy of a collision, if that is positive."""
         self.breakup_energy, rtol = breakup_energy, problem.settings.rtol
         # Gauss panels gain digits quickly, so for few digits the three stages begin coarser.
-        self._coarseness = min(max(rtol / _FINE_RTOL, 1) ** 0.1, _COARSEST) if breakup_energy else 1
+        self._coarseness = min(max(rtol / _FINE_RTOL, 1) ** 0.2, _COARSEST) if breakup_energy else 1
         self.problem, self.dimers, self.threshold = problem, dimers, dimers.threshold
         self.deepest = min(
             pair.jacobi.pair * dimer.threshold for pair, dimer in dimers.of_pair.items()
