@@ -27,8 +27,8 @@ def _collision(collisions: Collisions, entrance: Entrance, rtol: float) -> Colli
 
 def _objection(collisions: Collisions, entrance: Entrance) -> str | None:
     problem, target = collisions.problem, entrance.target.level
-    if not replace(problem.system, J=0.0, parity=1).is_bosons:
-        return "needs three identical spinless bosons"
+    if any(particle.spin for particle in problem.system.particles):
+        return "needs particles without spin"
     if problem.three_body:
         return "cannot take a three-body force"
     if target.block.ls != (0,):

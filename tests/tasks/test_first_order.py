@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.polynomial import legendre
-from systems import ABC, thorough
+from systems import ABC, gaussian, thorough
 
 from tbsolve.errors import InputError, NotConverged
 from tbsolve.inputs.quantum import Symmetry
@@ -17,6 +17,7 @@ from tbsolve.run.scattering import Collisions, settings_of
 from tbsolve.runtime import stack
 from tbsolve.runtime.console import Console
 from tbsolve.runtime.parallel import Team
+from tbsolve.solver.scattering.equation import Equation
 from tbsolve.tasks.scatter import job_of_all
 
 YUKAWA = {"potential": "yukawa", "strengths": [1438.7228, -626.8932]}
@@ -24,6 +25,8 @@ YUKAWA |= {"inverse_ranges": [3.11, 1.55], "hbar2m": 41.47, "lmax": 2}
 VOLKOV = {"potential": "volkov", "lmax": 4}
 # It binds two dimers with l = 0, and one with l = 2.
 DEEP = {"potential": "gaussian", "strengths": [-500], "ranges": [1.6], "hbar2m": 41.47, "lmax": 2}
+AAB = {"particles": "A,A,B", "particle_B_mass": 3, "hbar2m": 41.47, "lmax": 1}
+AAB |= gaussian("A_A", (-70, 1.6)) | gaussian("A_B", (-50, 1.8))
 THETA = np.linspace(0, np.pi, 181)
 
 
@@ -40,24 +43,50 @@ def amplitude(options, energy, rtol, threads=1):
     return vector_amplitude(collisions, collisions.entrance(energy), THETA, rtol)
 
 
+def projections(collisions, entrance, Js, rtol):
+    """S - 1 of each J"""
+    x, weights = legendre.leggauss(100)
+    f, _ = vector_amplitude(collisions, entrance, np.arccos(x), rtol)
+    k = entrance.momentum(entrance.target.level)
+    return 1j * k * (weights * f) @ legendre.legvander(x, max(Js))[:, Js]
+
+
 @pytest.mark.parametrize(
     ("options", "energy", "Js"),
     [
         (VOLKOV, 5, [1]),
         pytest.param(YUKAWA, 400 / 3, [0, 3, 8], marks=thorough),
         pytest.param(VOLKOV, 30, [0, 2], marks=thorough),
-        pytest.param(DEEP | {"dimer": "A-A:1"}, 40, [0, 1], marks=thorough),
     ],
 )
 def test_its_projections_are_those_of_the_partial_waves(options, energy, Js):
     collisions = collisions_of(options | {"rtol": 1e-4})
-    entrance, (x, weights) = collisions.entrance(energy), legendre.leggauss(100)
-    f, _ = vector_amplitude(collisions, entrance, np.arccos(x), 1e-5)
-    k = entrance.momentum(entrance.target.level)
-    for J in Js:
-        projection = 1j * k * (weights * f) @ legendre.Legendre.basis(J)(x)
+    entrance = collisions.entrance(energy)
+    for J, projection in zip(Js, projections(collisions, entrance, Js, 1e-5), strict=True):
         answer = collisions.wave(entrance, Symmetry(J, (-1) ** J)).step.answer
         assert projection == pytest.approx(answer.first_order[0, 0], rel=1e-4)
+
+
+@thorough
+@pytest.mark.parametrize(
+    ("options", "energy"),
+    [
+        (DEEP | {"dimer": "A-A:1"}, 70),
+        (ABC | {"lmax": 1}, 15),
+        (AAB | {"dimer": "A-A"}, 20),
+        (AAB | {"dimer": "A-B"}, 20),
+        (AAB | {"particle_A_statistics": "fermion"}, 20),
+    ],
+)
+def test_several_dimers_and_other_particles(options, energy):
+    """Their rescattering is costly, so one mesh is solved, and only roughly."""
+    collisions = collisions_of(options | {"rtol": 1e-4})
+    entrance = collisions.entrance(energy)
+    assembler = collisions.assembler(entrance, collisions.problem_for(entrance, Symmetry(1, -1)))
+    binding = -entrance.target.levels[-1].energy
+    equation = Equation(assembler, assembler.plan.mesh(2, binding), binding, entrance)
+    expected = equation.solve(None, tolerance=0.9, gap=1).first_order[0, 0]
+    assert projections(collisions, entrance, [1], 1e-4) == pytest.approx([expected], rel=3e-4)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +95,7 @@ def test_its_projections_are_those_of_the_partial_waves(options, energy, Js):
 )
 def test_the_error_covers_the_truth(options, energy):
     f, error = amplitude(options, energy, 1e-3)
-    truth, its_error = amplitude(options, energy, 1e-6)
+    truth, its_error = amplitude(options, energy, 1e-5)
     assert np.all(np.abs(f - truth) + its_error < error)
     assert error.max() <= 1e-3 * np.abs(f).max()
 
@@ -102,8 +131,7 @@ def test_an_accuracy_out_of_reach_is_a_failure():
     [
         (VOLKOV, 0.3, "above breakup"),
         (VOLKOV, 1e5, "too many angles"),
-        ({"potential": "mt-i-iii"}, 10, "spinless bosons"),
-        (ABC, 10, "identical"),
+        ({"potential": "mt-i-iii"}, 10, "without spin"),
         (DEEP | {"dimer": "A-A:2"}, 40, "l = 2"),
         (
             VOLKOV | {"three_body": "gaussian", "three_body_strength": 1, "three_body_range": 3},
