@@ -11,7 +11,7 @@ from tbsolve.numerics.arrays import Array
 # exponent both are 1e-8.
 _LARGEST_EXPONENT = 18.0
 # Keeps the logarithm finite where rounding puts a point on its singularity.
-_TINY = 1e-300
+_TINY = 1e-17
 
 
 @lru_cache(maxsize=64)

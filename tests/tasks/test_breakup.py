@@ -152,3 +152,19 @@ def test_the_weights_of_a_pole_integrate_polynomials(x0):
     logarithm = np.log(abs((x0 + 1) / (x0 - 1))) - 1j * np.pi * (abs(x0) < 1)
     weights = backward_pole_weights(np.array([x0], float), 12)[0]
     assert weights @ x**2 == pytest.approx(x0**2 * logarithm - 2 * x0, rel=1e-7)
+
+
+def test_two_particles_that_feel_only_a_fixed_centre_scatter_as_one():
+    """The bound one is a mere onlooker. It can be neither knocked out nor exchanged."""
+    keywords = {"particles": "A,B,C", "particle_C_mass": "inf", "hbar2m": 1, "lmax": 0}
+    keywords |= {"pair_A_B_potential": "none", "dimer": "A-C", "rtol": 1e-3}
+    beta, strength, energy = 1.0, 0.08, 0.5
+    for name, own in (("A", 0.1), ("B", strength)):
+        force = {"potential": "yamaguchi", "beta": beta, "lambda": own}
+        keywords |= {f"pair_{name}_C_{option}": value for option, value in force.items()}
+    found, k = at(energy, **keywords), np.sqrt(2 * energy)
+    tau = 1 / (np.pi / (2 * beta * (beta - 1j * k) ** 2) - 1 / (4 * np.pi * strength))
+    known = 1 - 2j * np.pi * k * tau / (k**2 + beta**2) ** 2
+    error = np.radians(found.error_estimate)
+    assert found.K is None and abs(s_matrix(found)[0, 0] - known) < 2 * error
+    assert abs(found.breakup[0]) < 4 * error < 4e-3

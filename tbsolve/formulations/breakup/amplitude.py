@@ -6,6 +6,7 @@ from math import pi, sqrt
 import numpy as np
 
 from tbsolve.formulations.breakup.rule import BreakupRule
+from tbsolve.formulations.breakup.weights import with_recoil
 from tbsolve.numerics.arrays import Array, times_real
 from tbsolve.numerics.quadrature import gauss_panels
 from tbsolve.runtime.parallel import Team
@@ -50,7 +51,7 @@ class BreakupAmplitude:
 
     def _crossed(self, link: Link) -> Array:
         """One term of ⟨A|δ(E - H0) P|A⟩. The δ fixes x, and leaves a rectangle in α and α'."""
-        crossing, energy = link.into.crossing, self.rule.energy
+        crossing, energy = with_recoil(link.into.crossing), self.rule.energy
         alpha, alpha_prime, weights = self._rectangle(crossing.angle)
         top, top_prime = (sqrt(energy / one.spectator) for one in (crossing, crossing.mirrored))
         q, q_prime = top * np.sin(alpha), top_prime * np.sin(alpha_prime)

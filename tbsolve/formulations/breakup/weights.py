@@ -21,11 +21,25 @@ from tbsolve.system.jacobi import Crossing
 
 # Rows whose s² exceeds this multiple of E are far from the logarithms; arbitrary.
 _FAR = 5.0
+# Beside a heavy third particle the two logarithms are close, and from afar look like a pole. So
+# further edges lie at these multiples of their distance; arbitrary.
+_AROUND = np.outer([-1, 1], 50.0 ** np.arange(1, 6)).ravel()
+# An infinite mass counts as this finite one; derived: its effect and rounding are then alike.
+_HEAVIEST = 1e8
+
+
+def with_recoil(crossing: Crossing) -> Crossing:
+    """One whose G0 depends on x."""
+    return crossing._replace(mixed=max(crossing.mixed, min(crossing[:2]) / _HEAVIEST))
 
 
 def effective_g0(exchange: Exchange, rule: BreakupRule, nx: int) -> Array:
     """W over the plain weights in q' and x, as [q, q', x] on this rank's rows."""
-    crossing, q, (q_prime, measure) = exchange.crossing, exchange.q[0], exchange.q_prime
+    crossing, q, (q_prime, measure) = (
+        with_recoil(exchange.crossing),
+        exchange.q[0],
+        exchange.q_prime,
+    )
     below = slice(len(rule.angles[0]))
 
     def row(q: float) -> Array:
@@ -53,7 +67,8 @@ def _in_both(crossing: Crossing, rule: BreakupRule, q: float, nx: int) -> Array:
     # The pole reaches x = ±1 at q' = |recoil·q ± p_E|.
     p_E = sqrt(max(rule.energy - crossing.spectator * q**2, 0) / crossing.partner)
     singular = np.abs(crossing.recoil * q + np.array([-p_E, p_E]))
-    edges = np.union1d(rule.angle_edges, np.arcsin(np.minimum(singular / top, 1)))
+    singular = np.append(singular, singular.mean() + _AROUND * np.ptp(singular))
+    edges = np.union1d(rule.angle_edges, np.arcsin(np.clip(singular / top, 0, 1)))
     points, weights = tanh_sinh(4 * rule.order + 25)
     widths = np.diff(edges)[:, None]
     alpha = (edges[:-1, None] + widths * points).ravel()

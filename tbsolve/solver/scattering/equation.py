@@ -26,8 +26,8 @@ from tbsolve.formulations.state import State
 from tbsolve.numerics.arrays import Array
 from tbsolve.problem.target import Entrance
 from tbsolve.solver.assembly import Assembler
-from tbsolve.solver.refinement import CoarseMeshFault
 from tbsolve.solver.scattering.linear import solved
+from tbsolve.solver.scattering.poles import Pole, energy_and_poles
 from tbsolve.solver.scattering.rows import above_breakup, below_breakup
 from tbsolve.solver.shell import Shell
 
@@ -64,16 +64,6 @@ class Answer:
         return np.linalg.solve(unit - 1j * self.K, unit + 1j * self.K)
 
 
-class _Dimer(NamedTuple):
-    """An open one that has channels at this J, as the mesh has it."""
-
-    component: int
-    energy: float
-    source: Array
-    """V φ"""
-    channels: list[slice]
-
-
 class _Column(NamedTuple):
     """The solution for one incoming channel."""
 
@@ -88,23 +78,6 @@ class _Column(NamedTuple):
     """As `left`, without χ."""
 
 
-def _open_dimers(entrance: Entrance, mesh: Mesh, pairs: list[MatrixPair]) -> list[_Dimer]:
-    """The poles of t are where the mesh has the dimers, not where they truly are."""
-    found = []
-    for level in entrance.open_dimers:
-        number = sum(
-            (one.pair, one.block) == (level.pair, level.block) and one.number < level.number
-            for one in entrance.target.levels
-        )
-        for n, basis in enumerate(mesh.bases):
-            if channels := entrance.channels(level, basis):
-                block = list(basis.spans).index(level.block)
-                found.append(_Dimer(n, *pairs[n].dimer(block, number), channels))
-        if not found:
-            raise CoarseMeshFault("more waves change the dimer")
-    return found
-
-
 class Equation:
     """1 - K, as an operator. PETSc sees a complex vector as twice as many real numbers."""
 
@@ -114,13 +87,8 @@ class Equation:
         self.team, self.tally = assembler.team, assembler.tally
         assembler.check_memory(mesh)
         pairs = cast(list[MatrixPair], assembler.pairs(mesh, mesh_binding))
-        dimers = _open_dimers(entrance, mesh, pairs)
-        energy = entrance.total if entrance.total_is_exact else dimers[0].energy + entrance.energy
-        levels, highest_open = np.array([dimer.energy for dimer in dimers]), min(energy, 0)
-        poles = sum(pair.levels_below(highest_open) for pair in pairs)
-        expected = np.count_nonzero(levels < highest_open)
-        if (energy > 0) != (entrance.total > 0) or levels.max() > highest_open or poles > expected:
-            raise CoarseMeshFault("on this mesh the energy lies on the other side of a threshold")
+        energy, dimers = energy_and_poles(entrance, mesh, pairs)
+        levels = np.array([dimer.energy for dimer in dimers])
         kinetic = np.array([mesh.bases[dimer.component].pair.jacobi.spectator for dimer in dimers])
         above = energy - levels
         if not entrance.total_is_exact:
@@ -150,7 +118,7 @@ class Equation:
             ]
         )
 
-    def _in_row(self, dimer: _Dimer, row: int, channels: slice) -> Array:
+    def _in_row(self, dimer: Pole, row: int, channels: slice) -> Array:
         """The vector that is V φ in these channels of one row, which this rank may not own."""
         x: Array = np.zeros(self.operators.size, self._dtype)
         if row in self._own_marks:

@@ -31,8 +31,7 @@ from tbsolve.numerics.grid import Grid
 from tbsolve.problem.target import Entrance
 from tbsolve.runtime.memory import require_memory
 from tbsolve.solver.assembly import Assembler
-from tbsolve.solver.refinement import CoarseMeshFault
-from tbsolve.solver.scattering.equation import _Dimer, _open_dimers
+from tbsolve.solver.scattering.poles import Pole, energy_and_poles
 from tbsolve.solver.scattering.rows import above_breakup
 from tbsolve.system.jacobi import Crossing, shifted, shifted_sine
 from tbsolve.system.particles import Pair, System
@@ -46,7 +45,7 @@ class _Incoming(NamedTuple):
 
     pair: Pair
     p: Grid
-    dimer: _Dimer
+    dimer: Pole
     q0: float
 
     def v_phi(self, p: Array) -> Array:
@@ -87,7 +86,7 @@ class _SingleT:
         component: int,
         on_mesh: MatrixPair,
         energy: float,
-        poles: list[tuple[_Dimer, float]],
+        poles: list[tuple[Pole, float]],
     ) -> None:
         """`poles` are all open dimers, each with its `Rows.missed`."""
         basis, self._p, self.q = mesh.bases[component], mesh.p[component], mesh.rows[component]
@@ -155,11 +154,8 @@ def first_order_on(
     needed = team.threads * _TABLE_COPIES * table_bytes
     require_memory(needed, assembler.memory, f"the first-order term with {count} angles")
     pairs = cast(list[MatrixPair], assembler.pairs(mesh, mesh_binding))
-    dimers = _open_dimers(entrance, mesh, pairs)
+    energy, dimers = energy_and_poles(entrance, mesh, pairs)
     levels = [dimer.energy for dimer in dimers]
-    energy = entrance.total if entrance.total_is_exact else levels[0] + entrance.energy
-    if energy <= 0 or max(levels) >= 0 or sum(pair.levels_below(0) for pair in pairs) > len(levels):
-        raise CoarseMeshFault("on this mesh the energy lies on the other side of a threshold")
     rows = above_breakup(mesh, assembler.plan, entrance, energy, levels)
     poles = list(zip(dimers, rows.missed, strict=True))
     q0 = sqrt((energy - levels[0]) / target.jacobi.spectator)
