@@ -1,33 +1,81 @@
-"""Eigenphases, mixing angles and cross sections, from K matrices in the channel-spin basis."""
+"""Eigenphases and integrated cross sections, from the waves in the channel-spin basis."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from itertools import combinations, product
-from math import atan2, pi, sqrt
+from itertools import combinations
+from math import atan2, pi
 from typing import NamedTuple
 
 import numpy as np
 
-from tbsolve.numerics.angular import associated_legendre, clebsch_gordan, steps
 from tbsolve.numerics.arrays import Array
+from tbsolve.observables.higher_j import Estimate, sum_over_j
 from tbsolve.system.asymptotic import Asymptotic
 
 
 class Wave(NamedTuple):
-    """One J and parity."""
+    """One J and parity. Its matrices are lengths, as [open channel, channel of the target]."""
 
     J: float
     channels: Sequence[Asymptotic]
-    lengths: Array
-    """-K/k, which stays finite at k = 0."""
+    dimers: Sequence[str]
+    """Of each open channel. The target's come first."""
+    amplitudes: Array
+    """(S - 1)/2ik, which stays finite at k = 0."""
+    change: Array
+    """Of the amplitudes between the last stages, scaled up to the wave's error estimate."""
+    errors: Array
+    """Of each amplitude."""
+    breakup: Array
+    """For each of the target's channels, the probability over 4k²."""
 
-    def amplitudes(self, k: float) -> Array:
-        """(S - 1)/2ik"""
-        return -np.linalg.solve(np.eye(len(self.lengths)) + 1j * k * self.lengths, self.lengths)
+    def weight(self, states: int) -> float:
+        """`states` counts the spin states of projectile and target."""
+        return 4 * pi * (2 * self.J + 1) / states
 
-    def cross_section(self, k: float, states: int) -> float:
-        """Its part of the total; `states` counts the spin states of projectile and dimer."""
-        return float(4 * pi * (2 * self.J + 1) / states * np.sum(np.abs(self.amplitudes(k)) ** 2))
+
+def into_dimer(waves: Sequence[Wave], states: int, dimer: str) -> Estimate:
+    """The cross section for leaving this dimer behind; elastic if it is the target."""
+    terms = []
+    for wave in waves:
+        rows = np.array(wave.dimers) == dimer
+        size, error, weight = np.abs(wave.amplitudes[rows]), wave.errors[rows], wave.weight(states)
+        terms.append(
+            (wave.J, weight * np.sum(size**2), weight * np.sum(error * (2 * size + error)))
+        )
+    return sum_over_j(terms)
+
+
+def into_three(waves: Sequence[Wave], k: float, states: int) -> Estimate:
+    """The cross section of breakup, from its own amplitude."""
+    terms = []
+    for wave in waves:
+        # Unitarity gives the same from S, whose error is known.
+        from_s = _missing_flux(wave.amplitudes, k)
+        of_s = np.abs(_missing_flux(wave.amplitudes + wave.change, k) - from_s)
+        # That change may be small by luck; the amplitude of breakup errs at least as S does.
+        least = 2 * np.sqrt(np.abs(wave.breakup)) * np.linalg.norm(wave.errors, axis=0)
+        error = np.maximum(of_s, least) + np.abs(wave.breakup - from_s)
+        weight = wave.weight(states)
+        terms.append((wave.J, weight * wave.breakup.sum(), weight * error.sum()))
+    return sum_over_j(terms)
+
+
+def _missing_flux(amplitudes: Array, k: float) -> Array:
+    """(1 - Σ|S|²)/4k² for each of the target's channels."""
+    return amplitudes.diagonal().imag / k - np.sum(np.abs(amplitudes) ** 2, axis=0)
+
+
+def optical(waves: Sequence[Wave], k: float, states: int, parts: Sequence[Estimate]) -> Estimate:
+    """The total from the optical theorem. `parts` are the cross sections that should add up to it.
+
+    A weak wave adds only its square, which the parts' errors know, and those of Im f do not.
+    """
+    summed, of_meshes, higher_j = map(float, np.sum(parts, axis=0))
+    if not k:
+        return Estimate(summed, of_meshes, higher_j)
+    value = sum(wave.weight(states) * wave.amplitudes.trace().imag / k for wave in waves)
+    of_forward = sum(wave.weight(states) * wave.errors.trace() / k for wave in waves)
+    return Estimate(float(value), float(min(of_forward, of_meshes + abs(value - summed))), higher_j)
 
 
 def eigenphases(K: Array) -> tuple[Array, list[float]]:
@@ -48,40 +96,3 @@ def eigenphases(K: Array) -> tuple[Array, list[float]]:
         vectors[[i, j]] = np.array([[cos, sin], [-sin, cos]]) @ vectors[[i, j]]
         angles.append(angle)
     return np.arctan(tangents[order]), angles
-
-
-def spin_amplitudes(
-    waves: Sequence[Wave], k: float, theta: Array
-) -> dict[tuple[tuple[float, ...], ...], Array]:
-    """f(θ) for each outgoing and incoming (Σ, j, s, projection), with the beam along z."""
-    highest = max(channel.lambda_ for wave in waves for channel in wave.channels)
-    N = [associated_legendre(highest, m, np.cos(theta), np.sin(theta)) for m in range(highest + 1)]
-    f: dict[tuple[tuple[float, ...], ...], Array] = defaultdict(
-        lambda: np.zeros(len(theta), complex)
-    )
-    for wave in waves:
-        pairs = product(wave.channels, repeat=2)
-        for (out, into), amplitude in zip(pairs, wave.amplitudes(k).ravel(), strict=True):
-            for M, M_out in product(steps(-into.spin, into.spin), steps(-out.spin, out.spin)):
-                m = int(M - M_out)
-                if abs(m) <= out.lambda_ and abs(M) <= wave.J:
-                    weight = sqrt(2 * into.lambda_ + 1) * (-1) ** min(m, 0)
-                    weight *= clebsch_gordan(into.lambda_, 0, into.spin, M, wave.J)
-                    weight *= clebsch_gordan(out.lambda_, m, out.spin, M_out, wave.J)
-                    f[(*out[1:], M_out), (*into[1:], M)] += (
-                        weight * amplitude * N[abs(m)][out.lambda_]
-                    )
-    return f
-
-
-def differential(waves: Sequence[Wave], k: float, states: int, theta: Array) -> Array:
-    """dσ/dΩ, unpolarised."""
-    return np.sum([np.abs(f) ** 2 for f in spin_amplitudes(waves, k, theta).values()], 0) / states
-
-
-def envelope(lambda_: float, theta: Array) -> Array:
-    """The most that one wave's amplitude is at θ, over its rms over all angles.
-
-    That is √(2λ + 1) |P_λ|, with Bernstein's bound on P_λ away from the axis.
-    """
-    return 1 / np.sqrt(np.maximum(1 / (2 * lambda_ + 1), pi / 4 * np.sin(theta)))

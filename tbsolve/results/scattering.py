@@ -75,7 +75,10 @@ class AllJ(Scattering):
     """The sum over J, whose terms are its `waves`."""
 
     cross_section: float
+    cross_sections: dict[str, Any]
+    cross_section_errors: dict[str, Any]
     differential: dict[str, list[float]]
+    breakup_curve: dict[str, list[float]]
     waves: list[Scattering]
 
     def __init__(self, waves: list[Any], **keys: Any) -> None:
@@ -88,8 +91,17 @@ class AllJ(Scattering):
         return self.waves
 
     def _value(self) -> str:
-        area = with_error(self.cross_section, self.error_estimate)
-        return f"cross section {area} {self.units['length']}²"
+        unit, values = f"{self.units['length']}²", getattr(self, "cross_sections", {})
+        elastic = with_error(self.cross_section, self.error_estimate)
+        if not values.get("breakup") and not values.get("dimers"):
+            return f"cross section {elastic} {unit}"
+        errors, parts = self.cross_section_errors, [f"elastic {elastic}"]
+        for name, value in values["dimers"].items():
+            parts.append(f"into {name} {with_error(value, errors['dimers'][name])}")
+        for name in ("breakup", "total"):
+            if values[name]:
+                parts.append(f"{name} {with_error(values[name], errors[name])}")
+        return f"cross sections in {unit}: {', '.join(parts)}"
 
     def rows(self) -> str:
         return "\n".join([*(wave.rows() for wave in self.waves), super().rows()])

@@ -1,28 +1,34 @@
 """A collision at one energy, summed over J."""
 
-from itertools import count
-from math import pi, radians, sqrt
+from collections.abc import Callable
+from math import pi
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbsolve.inputs.quantum import HIGHEST_J_OF_COLLISIONS, Symmetry
-from tbsolve.numerics.angular import couplings
-from tbsolve.observables.cross_sections import Wave, differential, envelope
+from tbsolve.numerics.angular import steps
+from tbsolve.observables.cross_sections import into_dimer, into_three, optical
+from tbsolve.observables.differential import Differential
+from tbsolve.observables.higher_j import FEWEST_J, Estimate
+from tbsolve.observables.spin_states import SpinStates
+from tbsolve.problem.target import Entrance
 from tbsolve.results.scattering import Scattering
 from tbsolve.run.job import error_keys
 from tbsolve.run.scattering import Collisions
-from tbsolve.system.asymptotic import Asymptotic
+from tbsolve.run.wave_of_sum import Term, term
 from tbsolve.system.channels import waves
 
-_ANGLES = 181
-# What the higher J add is taken as at least this share of what the last but one added.
-_MEMORY = 0.02
-# A wave changes dσ/dΩ by the root of its share of σ, so the sum goes at least to this share.
-_ANGULAR_RTOL = 3e-5
-# The margin for errors of different J that have the same sign; arbitrary.
-_CORRELATION = 1.5
+_DEGREES = np.linspace(0, 180, 181)
+# A wave changes an angular distribution by the root of its fraction of σ, so the default rtol of
+# elastic scattering would double the number of J. Derived: it is the root of that rtol.
+_DEFAULT_ANGULAR_RTOL = 1e-3
+# A cross section below this fraction of the total may be mere rounding; arbitrary.
+_NEGLIGIBLE = 1e-10
 # The keys that a sum over J takes from its first wave.
 _SHARED = (
+    "energy",
+    "k",
     "units",
     "potential",
     "particles",
@@ -36,109 +42,128 @@ _SHARED = (
 )
 
 
-def _kept_wave(
-    collisions: Collisions, energy: float, symmetry: Symmetry
-) -> tuple[Scattering, Wave]:
-    """One of a sum over J, which resumes from those that are finished."""
-    entrance, checkpoint = collisions.entrance(energy), collisions.job.checkpoint
-    problem, question = collisions.problem_for(entrance), collisions.question(entrance, symmetry)
-    found = checkpoint.recall(problem, question)
-    if not isinstance(found, Scattering):
-        found = collisions.wave(entrance, symmetry).record
-        checkpoint.keep(problem, question, found if found.converged else None)
-    channels = [Asymptotic(*list(channel.values())[:4]) for channel in found.channels]
-    lengths = -np.array(found.K) / found.k if energy else np.array(found.length_matrix)
-    return found, Wave(symmetry.J, channels, lengths)
+class _Observables(NamedTuple):
+    elastic: Estimate
+    breakup: Estimate
+    total: Estimate
+    dimers: dict[str, Estimate]
+    differential: Estimate
+    analysing_powers: dict[str, Estimate]
+
+    def cross_sections(self, number: Callable[[Estimate], float | None]) -> dict[str, Any]:
+        own = {name: number(getattr(self, name)) for name in ("elastic", "breakup", "total")}
+        return own | {"dimers": {name: number(one) for name, one in self.dimers.items()}}
+
+    def curves(self) -> dict[str, list[float]]:
+        curves = {
+            "angles": _DEGREES,
+            "values": self.differential.value,
+            "errors": self.differential.error,
+        }
+        for name, power in self.analysing_powers.items():
+            curves |= {name: power.value, f"{name}_errors": power.error}
+        return {name: curve.tolist() for name, curve in curves.items()}
 
 
-def _spin_states(collisions: Collisions) -> int:
-    target = collisions.target.level
-    block_of = collisions.problem.force(target.pair).interaction.block_of
-    own = (w for w in waves(target.pair, collisions.problem.known_cut) if w.l == target.block.ls[0])
-    dimers = [
-        w.j
-        for w in own
-        if (block := block_of(w)) and (block.ls[0], *block[1:]) == (w.l, *target.block[1:])
+def _spin_states(collisions: Collisions) -> SpinStates:
+    target, problem = collisions.target.level, collisions.problem
+    block_of = problem.force(target.pair).interaction.block_of
+    multiplets = [
+        (wave.j, wave.s)
+        for wave in waves(target.pair, problem.known_cut)
+        if wave.l == target.block.ls[0]
+        and (block := block_of(wave))
+        and (block.ls[0], block.s, block.j) == (wave.l, target.block.s, target.block.j)
     ]
-    return round((2 * target.pair.spectator.spin + 1) * sum(2 * j + 1 for j in dimers))
+    return SpinStates(multiplets, target.pair.spectator.spin)
 
 
-def all_waves(collisions: Collisions, energy: float) -> Scattering:
-    """J rises until it adds less than rtol to the cross section, and little to any angle."""
-    found: list[tuple[Scattering, Wave]] = []
-    states, rtol, parts = (
-        _spin_states(collisions),
-        collisions.problem_for(collisions.entrance(energy)).settings.rtol,
-        [],
-    )
-    spins = [particle.spin for particle in collisions.problem.system.particles]
-    # Up to this J there may be s waves.
-    largest = max(couplings(sum(spins), collisions.target.level.block.ls[0]))
-    for J in count(sum(spins) % 1):
-        own = [
-            _kept_wave(collisions, energy, Symmetry(J, parity))
-            for parity in (1, -1)
-            if collisions.channels(collisions.entrance(energy), Symmetry(J, parity))
-        ]
-        found += own
-        parts.append(sum(wave.cross_section(one.k, states) for one, wave in own))
-        # A phase may pass through 0 at one J, so the one before has a say.
-        rest = max(parts[-1], _MEMORY * sum(parts[-2:-1])) if energy else 0.0
-        done = largest + bool(energy) <= J and rest <= rtol * sum(parts)
-        smooth = rest <= _ANGULAR_RTOL * sum(parts)
-        if (done and smooth) or J + 1 > HIGHEST_J_OF_COLLISIONS:
-            break
-    return _summed(found, states, rest, None if done else f"the sum does not end by J = {J:g}")
+class AllWaves:
+    """J rises until the higher J would add less than rtol to every observable."""
 
+    def __init__(self, collisions: Collisions, entrance: Entrance) -> None:
+        self.collisions, self.entrance, self.spins = collisions, entrance, _spin_states(collisions)
+        self.k = entrance.momentum(entrance.target.level)
+        settings = collisions.problem_for(entrance).settings
+        self.rtol = self.angular_rtol = settings.rtol
+        if entrance.is_elastic and "rtol" not in collisions.problem.settings.given:
+            self.angular_rtol = _DEFAULT_ANGULAR_RTOL
 
-def _summed(
-    found: list[tuple[Scattering, Wave]], states: int, rest: float, failure: str | None
-) -> Scattering:
-    results, parts = [one for one, _ in found], [wave for _, wave in found]
-    first, theta = results[0], np.linspace(0, pi, _ANGLES)
-    k, total = first.k, sum(wave.cross_section(first.k, states) for wave in parts)
+    def solve(self) -> Scattering:
+        collisions, entrance, highest = self.collisions, self.entrance, self.spins.highest
+        terms: list[Term] = []
+        lowest = highest % 1
+        # The tail continues the last two J, which must have every λ that a high J has.
+        enough = max(highest + 1, lowest + FEWEST_J - 1) if self.k else highest
+        for J in steps(lowest, HIGHEST_J_OF_COLLISIONS):
+            for symmetry in (Symmetry(J, 1), Symmetry(J, -1)):
+                if collisions.channels(entrance, symmetry):
+                    terms.append(term(collisions, entrance, symmetry))
+            if enough <= J and not self._unsettled(found := self._observables(terms)):
+                return self._record(terms, found, None)
+        found = self._observables(terms)
+        failure = f"the sum for {self._unsettled(found)} does not end by J = {J:g}"
+        return self._record(terms, found, failure)
 
-    def of_amplitude(one: Scattering, key: str) -> float:
-        error = one[key] or 0.0
-        return sqrt(len(one.channels)) * (radians(error) / k if k else error)
+    def _observables(self, terms: list[Term]) -> _Observables:
+        entrance, k, states = self.entrance, self.k, self.spins.count
+        parts = [one.wave() for one in terms]
+        dimers = {one.name: into_dimer(parts, states, one.name) for one in entrance.open_dimers}
+        elastic = dimers.pop(entrance.target.level.name)
+        if not k:  # only s waves scatter
+            elastic = elastic._replace(higher_j=0.0)
+        breakup = into_three(parts, k, states) if entrance.total > 0 else Estimate(0.0, 0.0, 0.0)
+        total = optical(parts, k, states, [elastic, breakup, *dimers.values()])
+        angular = Differential(parts, self.spins, np.radians(_DEGREES), has_tail=k > 0)
+        return _Observables(
+            elastic, breakup, total, dimers, angular.cross_section(), angular.analysing_powers()
+        )
 
-    def effect(key: str) -> float | None:
-        """Of each wave's error on the cross section."""
-        if any(one[key] is None for one in results):
+    def _unsettled(self, found: _Observables) -> str | None:
+        """An observable that needs more J, if there is one."""
+        least = _NEGLIGIBLE * found.total.value
+        for one in (found.elastic, found.breakup, found.total, *found.dimers.values()):
+            if one.higher_j > self.rtol * max(one.value, least):
+                return "the cross sections"
+        # In a deep minimum, the mean over the angles sets the scale.
+        scale = np.maximum(found.differential.value, found.elastic.value / (4 * pi))
+        if (found.differential.higher_j > self.angular_rtol * scale).any():
+            return "dσ/dΩ"
+        for name, power in found.analysing_powers.items():
+            if power.higher_j.max() > self.angular_rtol:
+                return name
+        return None
+
+    def _lmax_error(self, terms: list[Term]) -> float | None:
+        """Of the elastic cross section. Only the norm of each wave's change is known."""
+        if any(one.record.lmax_error is None for one in terms):
             return None
         change = 0.0
-        for one, wave in found:
-            error = of_amplitude(one, key)
-            size = float(np.linalg.norm(wave.amplitudes(k)))
-            change += 4 * pi * (2 * wave.J + 1) / states * error * (2 * size + error)
-        return float(change)
+        for one in terms:
+            wave = one.wave()
+            own = wave.amplitudes.shape[1]
+            error, size = (
+                own**0.5 * one.in_length("lmax_error"),
+                np.linalg.norm(wave.amplitudes[:own]),
+            )
+            change += wave.weight(self.spins.count) * error * (2 * float(size) + error)
+        return change
 
-    error = effect("error_estimate")
-    failure = next((one.message for one in results if one.message), failure)
-    values = differential(parts, k, states, theta)
-    # The waves that are left out add to the amplitude, and so by the root of their share.
-    change = sqrt(rest / (4 * pi)) * envelope(parts[-1].J + 1, theta)
-    # The meshes of different J err independently, so their errors add in squares.
-    squares = np.zeros(_ANGLES)
-    for one, wave in found:
-        highest = max(channel.lambda_ for channel in wave.channels)
-        mean = sqrt((2 * wave.J + 1) / states) * of_amplitude(one, "error_estimate")
-        squares += (mean * envelope(highest, theta)) ** 2
-    change += _CORRELATION * np.sqrt(squares)
-    return Scattering(
-        energy=first.energy,
-        k=k,
-        J="all",
-        cross_section=total,
-        **error_keys(None if error is None else {"waves": error, "higher J": rest}, 1),
-        lmax_error=effect("lmax_error"),
-        converged=failure is None,
-        message=failure,
-        differential={
-            "angles": np.degrees(theta).round(9).tolist(),
-            "values": values.tolist(),
-            "errors": (change * (2 * np.sqrt(values) + change)).tolist(),
-        },
-        **{key: first[key] for key in _SHARED},
-        waves=results,
-    )
+    def _record(self, terms: list[Term], found: _Observables, failure: str | None) -> Scattering:
+        records, elastic = [one.record for one in terms], found.elastic
+        failure = next((one.message for one in records if one.message), failure)
+        is_known = all(one.error_estimate is not None for one in records)
+        error = {"waves": elastic.of_meshes, "higher J": elastic.higher_j}
+        return Scattering(
+            **{key: records[0][key] for key in _SHARED},
+            J="all",
+            cross_section=elastic.value,
+            **error_keys(error if is_known else None, 1),
+            lmax_error=self._lmax_error(terms),
+            converged=failure is None,
+            message=failure,
+            cross_sections=found.cross_sections(lambda one: one.value),
+            cross_section_errors=found.cross_sections(lambda one: one.error if is_known else None),
+            differential=found.curves(),
+            waves=records,
+        )

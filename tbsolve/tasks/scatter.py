@@ -10,7 +10,7 @@ from tbsolve.errors import InputError
 from tbsolve.inputs.quantum import Symmetry
 from tbsolve.problem.settings import Settings
 from tbsolve.results.scattering import Scattering
-from tbsolve.run.all_waves import all_waves
+from tbsolve.run.all_waves import AllWaves
 from tbsolve.run.job import Job
 from tbsolve.run.runner import Runner
 from tbsolve.run.scattering import Collisions, settings_of
@@ -63,7 +63,7 @@ def run(runner: Runner, settings: Settings, show: bool = False) -> list[Scatteri
 
         def solve(energy: float) -> Scattering:
             if symmetry is None:
-                return all_waves(collisions, energy)
+                return AllWaves(collisions, collisions.entrance(energy)).solve()
             return collisions.wave(collisions.entrance(energy), symmetry).record
 
         def point(energy: float, labels: dict[str, float]) -> Point:

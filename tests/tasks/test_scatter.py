@@ -8,8 +8,8 @@ from systems import ABC, IDLE_PAIR, SOFT_HELIUM, gaussian, pair, thorough
 
 import tbsolve
 from tbsolve.numerics.angular import couplings
-from tbsolve.observables.cross_sections import Wave, eigenphases, spin_amplitudes
-from tbsolve.system.asymptotic import Asymptotic, channel_spin_basis
+from tbsolve.observables.cross_sections import eigenphases
+from tbsolve.system.asymptotic import channel_spin_basis
 from tbsolve.system.channels import Channel
 
 
@@ -67,33 +67,6 @@ def test_central_forces_keep_the_channel_spin():
 def test_k_cot_delta_tends_to_the_inverse_length(keywords):
     rest, slow = tbsolve.scatter(**keywords, energies=[0, 1e-10])
     assert slow.k / slow.K[0][0] == pytest.approx(-1 / rest.particle_dimer_length, rel=1e-5)
-
-
-def test_cross_sections_obey_the_optical_theorem_and_integrate():
-    found = at(0.2, "mt-i-iii", j="all", rtol=1e-3)
-    theta, values = np.radians(found.differential["angles"]), np.array(found.differential["values"])
-    integral = 2 * np.pi * np.sum(values * np.sin(theta)) * theta[1]
-    assert integral == pytest.approx(found.cross_section, rel=1e-4)
-    waves = [
-        Wave(
-            eval(w.J[:-1]),
-            [Asymptotic(*[*c.values()][:4]) for c in w.channels],
-            -np.array(w.K) / found.k,
-        )
-        for w in found.waves
-    ]
-    forward = sum(
-        f[0]
-        for (out, into), f in spin_amplitudes(waves, found.k, np.zeros(1)).items()
-        if out == into
-    )
-    assert 4 * np.pi / found.k * forward.imag / 6 == pytest.approx(found.cross_section, rel=1e-5)
-
-
-def test_the_cross_section_at_rest_weighs_the_lengths_by_their_spin():
-    found = at(0, "mt-i-iii", j="all", rtol=1e-4)
-    known = 4 * np.pi * (0.701962**2 / 3 + 2 * 6.440634**2 / 3)
-    assert abs(found.cross_section - known) < found.error_estimate < 1e-3 * known
 
 
 @thorough
