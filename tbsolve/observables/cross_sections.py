@@ -78,6 +78,12 @@ def optical(waves: Sequence[Wave], k: float, states: int, parts: Sequence[Estima
     return Estimate(float(value), float(min(of_forward, of_meshes + abs(value - summed))), higher_j)
 
 
+def remainder(total: Estimate, parts: Sequence[Estimate]) -> Estimate:
+    """What unitarity leaves for the one cross section that is not among the parts."""
+    value, of_meshes, higher_j = map(float, np.sum(parts, axis=0))
+    return Estimate(total.value - value, total.of_meshes + of_meshes, total.higher_j + higher_j)
+
+
 def eigenphases(K: Array) -> tuple[Array, list[float]]:
     """In radians, each in the place of the channel that it has most of; and the mixing angles.
 

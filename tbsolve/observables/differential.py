@@ -134,16 +134,24 @@ class Differential:
             ]
         sizes = [float(np.linalg.norm([e.value for e in group])) for group in self._of_j.values()]
         self._ratio = decay(sizes) if has_tail else 0.0
+        self._smooth_error = np.zeros(len(theta))
 
     @cached_property
     def _whole(self) -> _Amplitude:
         return _Amplitude(list(self._of_j.values()), self._ratio, self.spins, self.theta)
 
+    def add_smooth(self, f: Array, error: Array) -> None:
+        """Adds to the waves an amplitude that ignores spin, for `cross_section`."""
+        self._whole.M += np.eye(self.spins.count)[:, :, None] * f
+        self._smooth_error = error
+
     def cross_section(self) -> Estimate:
         """dσ/dΩ, unpolarised."""
         count, M = self.spins.count, self._whole.M
-        errors = self._whole.errors(np.eye(count)[:, :, None], 1.0)
-        return Estimate(np.sum(np.abs(M) ** 2, (0, 1)) / count, *np.divide(errors, count))
+        value = np.sum(np.abs(M) ** 2, (0, 1)) / count
+        of_meshes, higher_j = np.divide(self._whole.errors(np.eye(count)[:, :, None], 1.0), count)
+        of_meshes += self._smooth_error * (2 * np.sqrt(value) + self._smooth_error)
+        return Estimate(value, of_meshes, higher_j)
 
     def analysing_powers(self) -> dict[str, Estimate]:
         """They take only those λ whose J are all there.

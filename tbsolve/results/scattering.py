@@ -78,7 +78,7 @@ class AllJ(Scattering):
     cross_sections: dict[str, Any]
     cross_section_errors: dict[str, Any]
     differential: dict[str, list[float]]
-    breakup_curve: dict[str, list[float]]
+    breakup_curve: dict[str, list[float] | None]
     waves: list[Scattering]
 
     def __init__(self, waves: list[Any], **keys: Any) -> None:

@@ -8,21 +8,27 @@ import numpy as np
 
 from tbsolve.inputs.quantum import HIGHEST_J_OF_COLLISIONS, Symmetry
 from tbsolve.numerics.angular import steps
-from tbsolve.observables.cross_sections import into_dimer, into_three, optical
+from tbsolve.observables.cross_sections import into_dimer, into_three, optical, remainder
 from tbsolve.observables.differential import Differential
 from tbsolve.observables.higher_j import FEWEST_J, Estimate
 from tbsolve.observables.spin_states import SpinStates
 from tbsolve.problem.target import Entrance
 from tbsolve.results.scattering import Scattering
+from tbsolve.run.breakup_curve import BreakupCurve
 from tbsolve.run.job import error_keys
+from tbsolve.run.rescattering import Rescattering
 from tbsolve.run.scattering import Collisions
 from tbsolve.run.wave_of_sum import Term, term
 from tbsolve.system.channels import waves
 
 _DEGREES = np.linspace(0, 180, 181)
+_THETA = np.radians(_DEGREES)
 # A wave changes an angular distribution by the root of its fraction of σ, so the default rtol of
-# elastic scattering would double the number of J. Derived: it is the root of that rtol.
-_DEFAULT_ANGULAR_RTOL = 1e-3
+# elastic scattering would double the number of J. This one takes its place there; arbitrary.
+_DEFAULT_ANGULAR_RTOL = 1e-4
+# The higher J show in dσ/dΩ mostly at 0° and 180°. There they may add so many times rtol, and at
+# most this fraction; both arbitrary.
+_DIFFERENTIAL_SLACK, _LOOSEST_DIFFERENTIAL = 10.0, 1e-2
 # A cross section below this fraction of the total may be mere rounding; arbitrary.
 _NEGLIGIBLE = 1e-10
 # The keys that a sum over J takes from its first wave.
@@ -79,7 +85,7 @@ def _spin_states(collisions: Collisions) -> SpinStates:
 
 
 class AllWaves:
-    """J rises until the higher J would add less than rtol to every observable."""
+    """J rises until the higher J matter to no observable. Making one only checks the input."""
 
     def __init__(self, collisions: Collisions, entrance: Entrance) -> None:
         self.collisions, self.entrance, self.spins = collisions, entrance, _spin_states(collisions)
@@ -88,6 +94,10 @@ class AllWaves:
         self.rtol = self.angular_rtol = settings.rtol
         if entrance.is_elastic and "rtol" not in collisions.problem.settings.given:
             self.angular_rtol = _DEFAULT_ANGULAR_RTOL
+        self._curve = BreakupCurve(collisions, entrance) if settings.breakup_angles else None
+        self._rescattering = None
+        if settings.first_order == "vector":
+            self._rescattering = Rescattering(collisions, entrance, self.spins, _THETA)
 
     def solve(self) -> Scattering:
         collisions, entrance, highest = self.collisions, self.entrance, self.spins.highest
@@ -98,7 +108,9 @@ class AllWaves:
         for J in steps(lowest, HIGHEST_J_OF_COLLISIONS):
             for symmetry in (Symmetry(J, 1), Symmetry(J, -1)):
                 if collisions.channels(entrance, symmetry):
-                    terms.append(term(collisions, entrance, symmetry))
+                    terms.append(term(collisions, entrance, symmetry, self._curve))
+                    if self._curve:
+                        self._curve.add(terms[-1].private["curve"])
             if enough <= J and not self._unsettled(found := self._observables(terms)):
                 return self._record(terms, found, None)
         found = self._observables(terms)
@@ -110,11 +122,15 @@ class AllWaves:
         parts = [one.wave() for one in terms]
         dimers = {one.name: into_dimer(parts, states, one.name) for one in entrance.open_dimers}
         elastic = dimers.pop(entrance.target.level.name)
+        if self._rescattering:
+            elastic, total, differential = self._rescattering.observables(terms)
+            breakup = remainder(total, [elastic, *dimers.values()])
+            return _Observables(elastic, breakup, total, dimers, differential, {})
         if not k:  # only s waves scatter
             elastic = elastic._replace(higher_j=0.0)
         breakup = into_three(parts, k, states) if entrance.total > 0 else Estimate(0.0, 0.0, 0.0)
         total = optical(parts, k, states, [elastic, breakup, *dimers.values()])
-        angular = Differential(parts, self.spins, np.radians(_DEGREES), has_tail=k > 0)
+        angular = Differential(parts, self.spins, _THETA, has_tail=k > 0)
         return _Observables(
             elastic, breakup, total, dimers, angular.cross_section(), angular.analysing_powers()
         )
@@ -122,16 +138,21 @@ class AllWaves:
     def _unsettled(self, found: _Observables) -> str | None:
         """An observable that needs more J, if there is one."""
         least = _NEGLIGIBLE * found.total.value
-        for one in (found.elastic, found.breakup, found.total, *found.dimers.values()):
+        # From unitarity, breakup is known only as well as the total.
+        breakup = [] if self._rescattering else [found.breakup]
+        for one in (found.elastic, *breakup, found.total, *found.dimers.values()):
             if one.higher_j > self.rtol * max(one.value, least):
                 return "the cross sections"
         # In a deep minimum, the mean over the angles sets the scale.
         scale = np.maximum(found.differential.value, found.elastic.value / (4 * pi))
-        if (found.differential.higher_j > self.angular_rtol * scale).any():
+        allowed = min(_DIFFERENTIAL_SLACK * self.angular_rtol, _LOOSEST_DIFFERENTIAL)
+        if (found.differential.higher_j > allowed * scale).any():
             return "dσ/dΩ"
         for name, power in found.analysing_powers.items():
             if power.higher_j.max() > self.angular_rtol:
                 return name
+        if self._curve and not self._curve.has_converged(self.rtol):
+            return "the breakup curve"
         return None
 
     def _lmax_error(self, terms: list[Term]) -> float | None:
@@ -165,5 +186,6 @@ class AllWaves:
             cross_sections=found.cross_sections(lambda one: one.value),
             cross_section_errors=found.cross_sections(lambda one: one.error if is_known else None),
             differential=found.curves(),
+            **({"breakup_curve": self._curve.keys()} if self._curve else {}),
             waves=records,
         )

@@ -10,6 +10,7 @@ from tbsolve.numerics.arrays import Array
 from tbsolve.observables.cross_sections import Wave
 from tbsolve.problem.target import Entrance
 from tbsolve.results.scattering import Scattering
+from tbsolve.run.breakup_curve import BreakupCurve
 from tbsolve.run.scattering import Collisions, Solved
 from tbsolve.system.asymptotic import Asymptotic
 
@@ -50,6 +51,17 @@ class Term(NamedTuple):
             np.array(record.breakup) / (2 * record.k) ** 2 if record.k else np.zeros(own),
         )
 
+    def rescattering(self) -> Wave:
+        """The wave without its first-order term, whose error the wave's estimate does not cover."""
+        wave = self.wave()
+        of_first_order = wave.errors  # a resumed solve may have seen only one mesh
+        if "first_order_change" in self.private:
+            of_first_order = np.abs(self.matrix("first_order_change"))
+        return wave._replace(
+            amplitudes=wave.amplitudes - self.matrix("first_order"),
+            errors=wave.errors + of_first_order,
+        )
+
 
 def _normalised(matrix: Array) -> Array:
     """To the norm in which the refinement measures a change."""
@@ -76,19 +88,29 @@ def _private(solved: Solved, J: float) -> dict[str, Any]:
             "change": (change[0] + 1j * change[1]) / (1j * k),
             "first_order": answer.first_order / (2j * k),
         }
+        if step.coarser:
+            matrices["first_order_change"] = (answer.first_order - step.coarser.first_order) / (
+                2j * k
+            )
     to_length = radians(step.scale(answer)) / k if k else 1.0
     return {"J": J, "to_length": to_length} | {name: listed(m) for name, m in matrices.items()}
 
 
-def term(collisions: Collisions, entrance: Entrance, symmetry: Symmetry) -> Term:
+def term(
+    collisions: Collisions, entrance: Entrance, symmetry: Symmetry, curve: BreakupCurve | None
+) -> Term:
     checkpoint = collisions.job.checkpoint
     problem, question = collisions.problem_for(entrance), collisions.question(entrance, symmetry)
+    if curve:
+        question |= {"breakup_angles": str(problem.settings.breakup_angles)}
     kept = checkpoint.recall(problem, question)
     if kept is not None and _PRIVATE in (keys := kept.as_dict()):
         private = keys.pop(_PRIVATE)
         return Term(Scattering(**keys), private)
     solved = collisions.wave(entrance, symmetry)
     record, private = solved.record, _private(solved, symmetry.J)
+    if curve:
+        private["curve"] = curve.of_wave(solved)
     if record.converged:
         checkpoint.keep(problem, question, Scattering(**record.as_dict(), **{_PRIVATE: private}))
     return Term(record, private)

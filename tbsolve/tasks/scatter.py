@@ -46,6 +46,13 @@ def _energies(
     return [(dimers_mass * energy, {"lab_energy": energy}) for energy in settings.lab_energies]
 
 
+def _refuse_options_of_sums(settings: Settings) -> None:
+    if settings.breakup_angles:
+        raise InputError("-tb_breakup_angles needs -tb_j all")
+    if settings.first_order == "vector":
+        raise InputError("-tb_first_order vector needs -tb_j all")
+
+
 def _further_questions(settings: Settings) -> dict[str, Any]:
     """The options that change an answer, but not the problem."""
     names = ("dimer", "breakup_angles", "first_order")
@@ -56,10 +63,15 @@ def run(runner: Runner, settings: Settings, show: bool = False) -> list[Scatteri
     with open_series(runner, settings, "scatter", show) as series:
         settings, group = settings_of(settings), series.group
         every_j = settings.j == "all"
+        if not every_j:
+            _refuse_options_of_sums(settings)
         job = job_of_all(group, settings) if every_j else group.job(settings, binding=False)
         collisions, system = Collisions(job), job.problem.system
         symmetry = None if every_j else Symmetry(system.J, system.parity)
         energies = _energies(settings, collisions, symmetry)
+        if every_j:
+            for energy, _ in energies:  # bad input stops the run before anything is solved
+                AllWaves(collisions, collisions.entrance(energy))
 
         def solve(energy: float) -> Scattering:
             if symmetry is None:
