@@ -18,6 +18,9 @@ from tbsolve.run.wave_of_sum import Term
 # Gauss points in cos θ. They integrate |f|² exactly for all lower J; arbitrary, at over three times
 # the highest J of a wave.
 _COSINES = 128
+# The first-order term errs at every angle as much as in its forward peak, and is cheap, so it
+# gets at least this accuracy; arbitrary.
+_LOOSEST_RTOL = 1e-4
 
 
 class Rescattering:
@@ -33,7 +36,7 @@ class Rescattering:
 
     @cached_property
     def _first_order(self) -> tuple[Array, Array]:
-        rtol = self.collisions.problem_for(self.entrance).settings.rtol
+        rtol = min(self.collisions.problem_for(self.entrance).settings.rtol, _LOOSEST_RTOL)
         return vector_amplitude(self.collisions, self.entrance, self._theta, rtol)
 
     def _integral(self, values: Array) -> float:

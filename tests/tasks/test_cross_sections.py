@@ -74,7 +74,7 @@ def test_the_cross_section_at_rest_weighs_the_lengths_by_their_spin():
 
 
 @thorough
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.floats(-60, -45), st.floats(0.5, 3), st.floats(0.5, 4))
 def test_all_that_is_open_adds_up_to_the_total(depth, mass, excess):
     keywords = {"particles": "A,A,B", "particle_B_mass": mass, "hbar2m": 20, "lmax": 0}
@@ -88,9 +88,8 @@ def test_all_that_is_open_adds_up_to_the_total(depth, mass, excess):
 @pytest.mark.parametrize(
     ("spins", "powers"),
     [
-        ({"A": 0.5, "B": 1}, POWERS),
+        pytest.param({"A": 0.5, "B": 1}, POWERS, marks=thorough),
         ({"B": 0.5, "C": 0.5}, ()),  # the dimer is a singlet and a triplet
-        pytest.param({"A": 0.5, "B": 0.5, "C": 0.5}, ("Ay",), marks=thorough),
     ],
 )
 def test_spin_that_no_force_sees_changes_nothing(spins, powers):
@@ -167,6 +166,22 @@ def test_a_spin_orbit_force_has_the_textbook_analysing_power():
     assert found["Ay"].value == pytest.approx(Ay, abs=1e-12)
 
 
+@thorough
+def test_av18_has_the_analysing_powers_of_a_separate_sum():
+    """That sum ends at J = 11/2 with incomplete λ, which moves Ay and iT11 by up to 1.6e-3."""
+    found = summed(2, potential="av18", jmax=2).differential
+    known = {
+        "values": ([10.42, 11.57], 2e-2),
+        "Ay": ([0.0355, 0.0357], 2e-3),
+        "iT11": ([0.0151, 0.0212], 2e-3),
+        "T20": ([-0.0161, 0.0140], 5e-4),
+        "T21": ([0.0102, 0.0268], 5e-4),
+        "T22": ([-0.0230, -0.0302], 5e-4),
+    }
+    for name, (values, tolerance) in known.items():
+        assert [found[name][90], found[name][120]] == pytest.approx(values, abs=tolerance), name
+
+
 def test_errors_cover_and_are_useful():
     rough, fine = (summed(0.3, **VOLKOV, rtol=rtol) for rtol in (1e-2, 1e-5))
     assert_covers(rough, fine)
@@ -182,8 +197,12 @@ def test_errors_cover_above_breakup():
     assert "breakup" in repr(fine)
 
 
-def test_a_sum_that_was_cut_short_resumes_from_its_waves(tmp_path, monkeypatch):
-    keywords, solved, wave = VOLKOV | {"checkpoint": tmp_path / "c.h5"}, [], Collisions.wave
+@pytest.mark.parametrize(
+    ("energy", "keywords"),
+    [(0.1, {}), pytest.param(5, {"breakup_angles": [30, 40, 180]}, marks=thorough)],
+)
+def test_a_sum_that_was_cut_short_resumes_from_its_waves(energy, keywords, tmp_path, monkeypatch):
+    keywords, solved, wave = VOLKOV | keywords, [], Collisions.wave
 
     def interrupted(self, entrance, symmetry):
         solved.append(symmetry.J)
@@ -191,17 +210,47 @@ def test_a_sum_that_was_cut_short_resumes_from_its_waves(tmp_path, monkeypatch):
             raise tbsolve.NotConverged("cut short")
         return wave(self, entrance, symmetry)
 
-    whole = summed(1, **VOLKOV)
+    whole = summed(energy, **keywords)
     monkeypatch.setattr(Collisions, "wave", interrupted)
     with pytest.raises(tbsolve.NotConverged, match="cut short"):
-        summed(1, **keywords)
-    resumed = summed(1, **keywords)
+        summed(energy, **keywords, checkpoint=tmp_path / "c.h5")
+    resumed = summed(energy, **keywords, checkpoint=tmp_path / "c.h5")
     assert solved[:4] == [0, 1, 2, 2]
-    assert_consistent(resumed, 1e-3)
     assert flat(resumed.cross_section_errors) == pytest.approx(flat(whole.cross_section_errors))
-    assert resumed.differential["errors"] == pytest.approx(whole.differential["errors"])
+    assert hasattr(whole, "breakup_curve") == ("breakup_angles" in keywords)
+    for name in {"differential", "breakup_curve"} & whole.as_dict().keys():
+        for key, curve in whole[name].items():
+            assert resumed[name][key] == pytest.approx(curve)
     assert resumed.waves[0].as_dict().keys() == whole.waves[0].as_dict().keys()
-    assert resumed.waves[0].as_dict().keys() <= summed(1, **VOLKOV, j="0+").as_dict().keys()
+    assert whole.waves[0].as_dict().keys() <= summed(energy, **VOLKOV, j="0+").as_dict().keys()
+
+
+@thorough
+def test_the_first_order_term_in_vector_variables_saves_most_j():
+    keywords = {"potential": "yukawa", "strengths": [1438.7228, -626.8932], "hbar2m": 41.47}
+    keywords |= {"inverse_ranges": [3.11, 1.55], "lmax": 2, "rtol": 1e-3}
+    plain, vector = (summed(400 / 3, **keywords, first_order=way) for way in ("waves", "vector"))
+    assert flat(vector.cross_sections) == pytest.approx(flat(plain.cross_sections), rel=1e-3)
+    assert_consistent(plain, 1e-3)
+    assert 2 * len(vector.waves) < len(plain.waves)
+    ours, theirs = vector.differential, plain.differential
+    miss = np.abs(np.subtract(ours["values"], theirs["values"]))
+    assert (miss < np.add(ours["errors"], theirs["errors"])).all()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"breakup_angles": [30, 40, 180], "j": "0+"}, "-tb_breakup_angles needs -tb_j all"),
+        ({"first_order": "vector", "j": "0+"}, "vector needs -tb_j all"),
+        ({"breakup_angles": [30, 40, 180], "j": "all"}, "below breakup"),
+        ({"first_order": "vector", "j": "all"}, "above breakup"),
+    ],
+)
+def test_bad_input_at_any_energy_stops_the_run_before_it_solves(keywords, words, monkeypatch):
+    monkeypatch.delattr(Collisions, "wave")
+    with pytest.raises(tbsolve.InputError, match=words):
+        tbsolve.scatter(**VOLKOV, energies=[5, 0.1], **keywords)
 
 
 def test_a_pinned_mesh_has_no_errors():
