@@ -25,6 +25,9 @@ from tbsolve.system.asymptotic import Asymptotic
 _TAIL_END = 0.1
 # The margin for errors of different elements that have the same sign; arbitrary.
 _CORRELATION = 1.5
+# An analysing power sees small differences between the waves, which fall less evenly than they do.
+# So its tail gets this further margin; fitted to Ay of av18 with jmax 1 at 1 MeV, which needs 1.04.
+_SPIN_MARGIN = 1.5
 
 
 class _Element(NamedTuple):
@@ -174,6 +177,6 @@ class Differential:
         for name, operator in analysers.items():
             value = np.einsum("abt,bc,act->t", M, operator, M.conj()).real / norm
             size = np.linalg.norm(operator, 2) + np.abs(value)
-            errors = amplitude.errors(operator[:, :, None] - value * unit, size)
-            found[name] = Estimate(value, *np.divide(errors, norm))
+            of_meshes, higher_j = amplitude.errors(operator[:, :, None] - value * unit, size)
+            found[name] = Estimate(value, of_meshes / norm, _SPIN_MARGIN * higher_j / norm)
         return found
