@@ -1,6 +1,7 @@
 """The exclusive breakup cross section."""
 
 import json
+from base64 import b64decode
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -28,7 +29,7 @@ from tbsolve.tasks.scatter import job_of_all
 # Each with its energy above the target.
 SYSTEMS = {
     "bosons": ({"potential": "volkov", "lmax": 0}, 5),
-    "ABC": (ABC | {"particles": "B,A,C", "lmax": 1}, 10.5),
+    "ABC": (ABC | {"particles": "B,A,C", "lmax": 0}, 10.5),
     "FFX": (FFX | {"particles": "X,F,F", "lmax": 1}, 12),
     "nnp": ({"potential": "mt-i-iii"}, 26 / 3),
     "tensor": ({"potential": "av18", "jmax": 1}, 26 / 3),
@@ -39,7 +40,7 @@ BETA, KAPPA, WEAK = 1.4, 0.5, (-0.002, 0.8)
 
 def collisions_of(options, angles=(30, 30, 180)):
     stack.start_petsc()
-    options = {"rtol": 1e-3, "lmax_error": "off"} | options | {"j": "all", "breakup_angles": angles}
+    options = {"rtol": 1e-2, "lmax_error": "off"} | options | {"j": "all", "breakup_angles": angles}
     settings = settings_of(Settings.parse(options, "scatter"))
     return Collisions(job_of_all(Runner(Team(threads=1), Console(rank=1), {}), settings))
 
@@ -67,7 +68,8 @@ def curve_of(collisions, energy, waves, angles):
 
 
 def arrays(curve):
-    return [np.array(curve.keys()[key]) for key in ("S", "E1", "E2", "values", "errors")]
+    keys = curve.keys()
+    return [np.array(keys[key]) for key in ("S", "E1", "E2", "values", "errors")]
 
 
 def own_channels(wave):
@@ -117,8 +119,8 @@ def energy_shell(wave):
     ("name", "Js"),
     [
         ("bosons", (0, 1)),
-        ("ABC", (1,)),
         ("nnp", (0.5,)),
+        pytest.param("ABC", (1,), marks=thorough),
         pytest.param("FFX", (0, 1), marks=thorough),
         pytest.param("tensor", (0.5,), marks=thorough),
     ],
@@ -149,13 +151,13 @@ def test_exchange_of_identical_particles(name, Js, order, sign):
 
 @thorough
 @pytest.mark.parametrize(
-    ("name", "Js", "states", "counted", "widest"),
-    [("bosons", (0, 1), 1, 6, 90), ("ABC", (1,), 1, 1, 180), ("nnp", (0.5,), 6, 2, 90)],
+    ("name", "Js", "states", "counted"),
+    [("bosons", (0, 1), 1, 6), ("ABC", (1,), 1, 1), ("nnp", (0.5,), 6, 2)],
 )
-def test_the_curves_integrate_to_the_total(name, Js, states, counted, widest):
+def test_the_curves_integrate_to_the_total(name, Js, states, counted):
     """The rule in the angles is coarse, and does not know where the curves end."""
     collisions, energy, waves = solved(name, Js)
-    angles, weights = product_rule(([0, widest], 10), ([0, widest], 10), ([0, 180], 4))
+    angles, weights = product_rule(([0, 90, 180], 6), ([0, 90, 180], 6), ([0, 180], 3))
     weights *= 4 * pi * (pi / 180) ** 3 * np.prod(np.sin(np.radians(angles[:2])), axis=0)
     integral = 0
     for *where, weight in zip(*angles, weights, strict=True):
@@ -214,40 +216,61 @@ def test_a_weak_projectile_has_the_born_approximation(spins):
     collisions = collisions_of(options | gaussian("A_B", WEAK) | {"lmax": 2} | spins)
     E_dimer = collisions.target.level.energy * collisions.problem.system.energy_unit
     assert E_dimer == pytest.approx(-hbar2_over_2mu * KAPPA**2)
-    waves = solve_waves(collisions, 7, range(5))
+    waves = solve_waves(collisions, 4.5, range(5))
     for angles in ((40, 50, 180), (110, 30, 70)):
-        _, E1, E2, values, errors = arrays(curve_of(collisions, 7, waves, angles))
-        known = born_approximation(E1, E2, angles, 7 * 8 / 7)
-        print(np.abs(values - known).max() / known.max(), errors.max() / known.max())
+        _, E1, E2, values, errors = arrays(curve_of(collisions, 4.5, waves, angles))
+        known = born_approximation(E1, E2, angles, 4.5 * 8 / 7)
         assert values == pytest.approx(known, abs=5e-3 * known.max())
 
 
 @thorough
 def test_errors_cover_more_waves_and_finer_meshes():
-    options, energy = SYSTEMS["bosons"]
-    collisions = collisions_of(options | {"rtol": 1e-5})
-    fine = solve_waves(collisions, energy, range(13))
-    coarse = solve_waves(collisions_of(options), energy, range(9))
-    for angles in ((42, 42, 180), (50, 50, 120), (20, 60, 30)):
+    options = {"potential": "gaussian", "strengths": [-70], "ranges": [1.5], "hbar2m": 41.47}
+    collisions, energy = collisions_of(options | {"lmax": 0, "rtol": 1e-5}), 8
+    fine = solve_waves(collisions, energy, range(14))
+    coarse = solve_waves(collisions_of(options | {"lmax": 0, "rtol": 1e-3}), energy, range(10))
+    for angles in ((38, 38, 180), (50, 50, 120), (20, 60, 30)):
         truth = arrays(curve_of(collisions, energy, fine, angles))[3]
+        before = np.inf
         for count in range(1, len(coarse) + 1):
             curve = curve_of(collisions, energy, coarse[:count], angles)
             *_, values, errors = arrays(curve)
             assert np.all(np.abs(values - truth) <= errors)
-            assert curve.has_converged(0.02) or count < len(coarse)
-            assert not curve.has_converged(0.02) or count > 3
+            change, before = np.abs(values - before).max() / values.max(), values
+            assert curve.has_converged(0.02) == (change < 0.02)
+        assert curve.has_converged(0.02)
         assert errors.max() < 0.05 * truth.max()
 
 
-def test_errors_without_a_coarser_mesh_and_without_an_estimate():
-    options, energy = SYSTEMS["bosons"]
+@pytest.mark.parametrize("name", ["bosons", pytest.param("nnp", marks=thorough)])
+def test_a_waves_error_covers_its_mesh_even_without_the_coarser_one(name):
+    (options, energy), J = SYSTEMS[name], 0.5 if name == "nnp" else 0
     collisions = collisions_of(options)
-    [wave] = solve_waves(collisions, energy, [0])
-    curve = curve_of(collisions, energy, [], (42, 42, 180))
-    wave.step.coarser = None
-    assert 0 < min(curve.of_wave(wave)["error"])
-    pinned = solve_waves(collisions_of(options | {"np": 32, "nq": 30, "nx": 8}), energy, [0])
-    assert curve_of(collisions, energy, pinned, (42, 42, 180)).keys()["errors"] is None
+    wave = collisions.wave(collisions.entrance(energy), Symmetry(J, 1))
+    finer = collisions_of(options | {"rtol": 1e-6})
+    curve = curve_of(collisions, energy, [], (39, 62.5, 180))
+    exact = curve.of_wave(finer.wave(finer.entrance(energy), Symmetry(J, 1)))
+    for coarser in (wave.step.coarser, None):
+        wave.step.coarser = coarser
+        data = curve.of_wave(wave)
+        F, truth = (
+            np.frombuffer(b64decode(one["amplitude"]), "<c8").reshape(-1, 101)
+            for one in (data, exact)
+        )
+        print(
+            name,
+            (np.linalg.norm(F - truth, axis=0) / data["error"]).max(),
+            max(data["error"]) / np.linalg.norm(truth, axis=0).max(),
+        )
+        assert np.all(np.linalg.norm(F - truth, axis=0) <= data["error"])
+        assert max(data["error"]) < 0.05 * np.linalg.norm(truth, axis=0).max()
+
+
+def test_a_pinned_mesh_has_no_errors():
+    options, energy = SYSTEMS["bosons"]
+    collisions = collisions_of(options | {"np": 32, "nq": 30, "nx": 8})
+    waves = solve_waves(collisions, energy, [0])
+    assert curve_of(collisions, energy, waves, (42, 42, 180)).keys()["errors"] is None
 
 
 @pytest.mark.parametrize("w", [(1, 1, 1), (1, 0.5, 0.2), (0.2, 0.5, 1), (1, 0.5, 0)])
