@@ -23,7 +23,7 @@ _STORED, _ROUNDING = np.dtype("<c8"), 1e-7
 # These constants are arbitrary.
 # The margins on the change from the coarser mesh, and on the geometric series of the higher J.
 _MESH_MARGIN, _TAIL_MARGIN = 1.5, 1.5
-# The waves are taken to fall from J to J + 1 by at least this ratio, and are if too few are known.
+# The largest ratio of one J's amplitude to the one before; it is assumed while few J are known.
 _SLOWEST_DECLINE = 0.9
 # An error holds for so many points on either side, since a difference may pass through 0.
 _NEIGHBOURS = 4
@@ -122,6 +122,9 @@ class BreakupCurve:
                 # Each incoming channel's amplitude, of the norm √probability, errs as much as S.
                 relative = of_S * sqrt(len(own) / probability) if probability else 1.0
                 error = np.full(_POINTS, _MESH_MARGIN * relative * _size(F).max())
+            # The linear solver's residual enters S squared, but the amplitude to first order. Two
+            # meshes may stop at the same iteration, and then their difference does not show it.
+            error += sqrt(step.answer.solver_error) * _size(F).max()
         return {
             "J": J,
             "amplitude": b64encode(F.astype(_STORED).tobytes()).decode(),

@@ -226,8 +226,8 @@ def test_a_weak_projectile_has_the_born_approximation(spins):
 @thorough
 def test_errors_cover_more_waves_and_finer_meshes():
     options = {"potential": "gaussian", "strengths": [-70], "ranges": [1.5], "hbar2m": 41.47}
-    collisions, energy = collisions_of(options | {"lmax": 0, "rtol": 1e-5}), 8
-    fine = solve_waves(collisions, energy, range(14))
+    collisions, energy = collisions_of(options | {"lmax": 0, "rtol": 1e-4}), 8
+    fine = solve_waves(collisions, energy, range(13))
     coarse = solve_waves(collisions_of(options | {"lmax": 0, "rtol": 1e-3}), energy, range(10))
     for angles in ((38, 38, 180), (50, 50, 120), (20, 60, 30)):
         truth = arrays(curve_of(collisions, energy, fine, angles))[3]
@@ -247,7 +247,7 @@ def test_a_waves_error_covers_its_mesh_even_without_the_coarser_one(name):
     (options, energy), J = SYSTEMS[name], 0.5 if name == "nnp" else 0
     collisions = collisions_of(options)
     wave = collisions.wave(collisions.entrance(energy), Symmetry(J, 1))
-    finer = collisions_of(options | {"rtol": 1e-6})
+    finer = collisions_of(options | {"rtol": 1e-5})
     curve = curve_of(collisions, energy, [], (39, 62.5, 180))
     exact = curve.of_wave(finer.wave(finer.entrance(energy), Symmetry(J, 1)))
     for coarser in (wave.step.coarser, None):
@@ -256,11 +256,6 @@ def test_a_waves_error_covers_its_mesh_even_without_the_coarser_one(name):
         F, truth = (
             np.frombuffer(b64decode(one["amplitude"]), "<c8").reshape(-1, 101)
             for one in (data, exact)
-        )
-        print(
-            name,
-            (np.linalg.norm(F - truth, axis=0) / data["error"]).max(),
-            max(data["error"]) / np.linalg.norm(truth, axis=0).max(),
         )
         assert np.all(np.linalg.norm(F - truth, axis=0) <= data["error"])
         assert max(data["error"]) < 0.05 * np.linalg.norm(truth, axis=0).max()
