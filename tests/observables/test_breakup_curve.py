@@ -218,7 +218,7 @@ def test_a_weak_projectile_has_the_born_approximation(spins):
     assert E_dimer == pytest.approx(-hbar2_over_2mu * KAPPA**2)
     waves = solve_waves(collisions, 4.5, range(5))
     for angles in ((40, 50, 180), (110, 30, 70)):
-        _, E1, E2, values, errors = arrays(curve_of(collisions, 4.5, waves, angles))
+        _, E1, E2, values, _ = arrays(curve_of(collisions, 4.5, waves, angles))
         known = born_approximation(E1, E2, angles, 4.5 * 8 / 7)
         assert values == pytest.approx(known, abs=5e-3 * known.max())
 
