@@ -1,6 +1,10 @@
-"""What a table or a matrix file leaves open of E3, by first-order perturbation theory."""
+"""What a table or a matrix file leaves open of E3, by first-order perturbation theory.
 
-from collections.abc import Callable
+Scattering finds the effects in its own way, and shares how they combine.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +16,9 @@ from tbsolve.observables.perimetric import pair_density
 from tbsolve.observables.radii import Radii, radial_density
 from tbsolve.problem.forces import Force
 from tbsolve.runtime.parallel import Team
+
+if TYPE_CHECKING:
+    from tbsolve.potentials.tables.table import Table  # loads SciPy
 
 # The density needs only two digits, so the meshes are coarse. Arbitrary.
 _ORDER, _MOST_PANELS, _HIGHEST_WAVE = 5, 200, 24
@@ -53,22 +60,42 @@ def perimetric_error(state: PerimetricState, force: Force) -> float:
 
 def _of_alternatives(force: Force, density: Array, r: Radii, V: Array) -> float:
     assert force.table
-    table, pair, wall = force.table, force.pair, _wall(r, V)
+    effects = departures(force, r, V) @ density
+    return combined(force.table, force.pair.copies * force.pair.jacobi.pair * np.abs(effects))
 
-    def effect(other: Callable[[Array], Array]) -> float:
-        with np.errstate(all="ignore"):
-            change = np.nan_to_num(force.coupling * other(r.points) - V)
-            # A higher wall pushes Ψ out, so its effect is far below first order.
-            higher = wall & (change > 0)
-            change[higher] = V[higher] * np.log1p(change[higher] / V[higher])
-            return abs(pair.copies * pair.jacobi.pair * float(density @ change))
 
-    choices = sum(
-        max((weight * effect(other) for weight, other in rivals), default=0)
-        for rivals in table.alternatives
-    )
-    rounding = np.sqrt(np.mean([effect(curve) ** 2 for curve in table.roundings]))
+def other_curves(table: "Table") -> list[Callable[[Array], Array]]:
+    """The rivals of all choices, and then the roundings."""
+    return [*(curve for rivals in table.alternatives for _, curve in rivals), *table.roundings]
+
+
+def departures(force: Force, r: Radii, V: Array) -> Array:
+    """The δV of each of `other_curves` that first order can take, as [curve, r]."""
+    assert force.table
+    with np.errstate(all="ignore"):
+        others = np.array([force.coupling * curve(r.points) for curve in other_curves(force.table)])
+        changes = np.nan_to_num(others - V)
+        # A higher wall pushes Ψ out, so its effect is far below first order.
+        return np.where(_wall(r, V) & (changes > 0), V * np.log1p(changes / V), changes)
+
+
+def weights_of(table: "Table") -> Array:
+    """How much each of `other_curves` counts in `combined`, near enough to rank them."""
+    rivals = [_CHOICE_MARGIN * weight for rivals in table.alternatives for weight, _ in rivals]
+    return np.array(rivals + [_ROUNDING_MARGIN] * len(table.roundings))
+
+
+def combined(table: "Table", effects: Array) -> float:
+    """The error, from the size of the effect of each of `other_curves`."""
+    each = iter(effects)
+    choices = of_choices([(w, next(each)) for w, _ in rivals] for rivals in table.alternatives)
+    rounding = np.sqrt(np.mean(np.square(list(each))))
     return float(_CHOICE_MARGIN * choices + _ROUNDING_MARGIN * rounding)
+
+
+def of_choices(choices: Iterable[Iterable[tuple[float, float]]]) -> float:
+    """Each choice adds the worst of its rivals, which come as a weight and an effect."""
+    return sum(max((weight * effect for weight, effect in rivals), default=0) for rivals in choices)
 
 
 def matrix_error(state: State, component: Component, force: Force, team: Team) -> float:
@@ -79,8 +106,8 @@ def matrix_error(state: State, component: Component, force: Force, team: Team) -
     # Coulomb alone acts in the others.
     blocks = [block for block in basis.spans if block.s >= 0]
     V = expectation(full, basis, blocks, interaction)
-    return basis.pair.copies * sum(
-        max(weight * abs(expectation(full, basis, blocks, other) - V) for weight, other in rivals)
+    return basis.pair.copies * of_choices(
+        [(weight, abs(expectation(full, basis, blocks, other) - V)) for weight, other in rivals]
         for rivals in force.matrix.alternatives()
     )
 

@@ -14,7 +14,6 @@ class BoundState(Record):
     state: int
     eta: float | None
     eps_type: str | None
-    potential_error: float | None = None
     table_notes: list[str] = field(default_factory=list)
     momentum: dict[str, Any] | None = None
     coordinate: dict[str, Any] | None = None

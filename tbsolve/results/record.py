@@ -44,6 +44,7 @@ class Record:
     error_estimate: float | None
     error_terms: dict[str, float] | None = None
     lmax_error: float | None = None
+    potential_error: float | None = None
     warnings: list[str] = field(default_factory=list)
     # A series or a failure adds these.
     command: str = field(init=False)

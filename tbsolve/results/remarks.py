@@ -10,6 +10,7 @@ from tbsolve.runtime.console import Console
 
 # Arbitrary: the fraction from higher waves, and the error of a norm, that get a warning.
 _NOTABLE_FRACTION, _NOTABLE_NORM_ERROR = 1e-4, 1e-3
+_BETTER_TABLE = "closer rows, more digits or a wider range of r would help"
 
 
 def on_problem(problem: Problem, console: Console) -> None:
@@ -48,7 +49,7 @@ def on_energy(result: Result, problem: Problem, console: Console) -> None:
     if of_table and of_table > problem.settings.rtol * abs(result.E3):
         console.warn(
             f"the table fixes E3 only to ± {of_table:.1e} {unit}, which is more than -tb_rtol "
-            "asks; closer rows, more digits or a wider range of r would help"
+            f"asks; {_BETTER_TABLE}"
         )
 
 
@@ -60,11 +61,33 @@ def on_observables(result: Result, console: Console) -> None:
 
 def on_scattering(result: Scattering, problem: Problem, console: Console) -> None:
     def is_notable(wave: Scattering) -> bool:
-        scale = degrees(1) if wave.energy else abs(wave.particle_dimer_length)
-        return (wave.lmax_error or 0) > max(wave.error_estimate or 0, _NOTABLE_FRACTION * scale)
+        notable = _NOTABLE_FRACTION * _scale(wave)
+        return (wave.lmax_error or 0) > max(wave.error_estimate or 0, notable)
 
     if any(is_notable(wave) for wave in result.each_j()):
         limit = "jmax" if problem.cut and problem.cut.jmax is not None else "lmax"
         console.warn(f"the waves above {limit} matter more than the mesh does; raise -tb_{limit}")
     if any(force.table or force.matrix for force in problem.forces):
+        _on_file(result, problem, console)
+
+
+def _on_file(result: Scattering, problem: Problem, console: Console) -> None:
+    def is_notable(wave: Scattering) -> bool:
+        asked = float(wave.options["tb_rtol"]) * _scale(wave)
+        return (wave.potential_error or 0) > max(wave.error_estimate or 0, asked)
+
+    if result.potential_error is None:
         console.warn("the errors do not include what the potential's file leaves open")
+    if notable := [wave.potential_error or 0 for wave in result.each_j() if is_notable(wave)]:
+        what, unit = ("a phase", "degrees") if result.energy else ("a length", problem.units[1])
+        has_table = any(force.table for force in problem.forces)
+        console.warn(
+            f"the potential's file fixes {what} only to ± {max(notable):.1e} {unit}, which is more "
+            "than -tb_rtol asks; "
+            + (_BETTER_TABLE if has_table else "more momenta, or higher ones, would help")
+        )
+
+
+def _scale(wave: Scattering) -> float:
+    """What a relative error refers to, in the unit of the wave's errors."""
+    return degrees(1) if wave.energy else abs(wave.particle_dimer_length)
