@@ -19,6 +19,7 @@ from tbsolve.problem.target import Entrance, Target
 from tbsolve.results import facts, remarks
 from tbsolve.results.scattering import Scattering
 from tbsolve.run.job import Job, error_keys
+from tbsolve.run.scattering_potential_error import potential_error
 from tbsolve.solver.assembly import Assembler, Cache
 from tbsolve.solver.plan import Plan
 from tbsolve.solver.refinement import Error, refine
@@ -162,6 +163,13 @@ class Collisions:
         error, failure = self.refined(step, symmetry)
         beyond, answer = None if failure else self.lmax_error(step), step.answer
         assert answer and channels
+        of_files = (
+            None
+            if failure
+            else potential_error(
+                step, lambda other: self.assembler(entrance, other, shared=False), job.forecast
+            )
+        )
         unit = degrees(1) / step.scale(answer) if energy else 1
         keys = {
             "energy": energy,
@@ -171,6 +179,7 @@ class Collisions:
             **(_phases(step, answer, channels) if energy else _lengths(answer, channels)),
             **error_keys(error, unit),
             "lmax_error": beyond and unit * beyond,
+            "potential_error": of_files and unit * of_files,
             "converged": failure is None,
             "message": failure,
             "dimer": self.target.level.pair.name,
