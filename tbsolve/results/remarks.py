@@ -78,12 +78,10 @@ def _on_file(result: Scattering, problem: Problem, console: Console) -> None:
 
     if result.potential_error is None:
         console.warn("the errors do not include what the potential's file leaves open")
-    if notable := [wave.potential_error or 0 for wave in result.each_j() if is_notable(wave)]:
-        what, unit = ("a phase", "degrees") if result.energy else ("a length", problem.units[1])
+    if any(is_notable(wave) for wave in result.each_j()):
         has_table = any(force.table for force in problem.forces)
         console.warn(
-            f"the potential's file fixes {what} only to ± {max(notable):.1e} {unit}, which is more "
-            "than -tb_rtol asks; "
+            "the potential's file leaves more open than -tb_rtol asks, see potential_error; "
             + (_BETTER_TABLE if has_table else "more momenta, or higher ones, would help")
         )
 

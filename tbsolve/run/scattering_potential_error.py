@@ -152,7 +152,7 @@ class _Representatives(NamedTuple):
 
 
 def _phase_changes(step: Collision, force: Force) -> Array:
-    """δδ = -∫ u² δV dr/k of the pair, as [other curve, wave and momentum]."""
+    """Of the pair, from tan Δδ = -∫ u² ΔV dr/k, as [other curve, wave and momentum]."""
     assert force.table
     target, kinetic = step.target, force.pair.jacobi.pair
     fastest = sqrt((max(step.entrance.total, 0) - target.levels[0].energy) / kinetic)
@@ -165,7 +165,7 @@ def _phase_changes(step: Collision, force: Force) -> Array:
     r = Radii(r.points[outside], r.weights[outside])
     V = force.coupling * force.table.function(r.points)
     density = r.weights[:, None] * _regular_waves(r.points, V, l, k) ** 2
-    return -readings.departures(force, r, V) @ density / k
+    return np.arctan(-readings.departures(force, r, V) @ density / k)
 
 
 def _regular_waves(r: Array, V: Array, l: Array, k: Array) -> Array:

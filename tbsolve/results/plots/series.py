@@ -1,19 +1,16 @@
 """Figures of each kind of series."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from tbsolve.numerics.arrays import Array
 from tbsolve.results.bound_state import BoundState
+from tbsolve.results.plots import scattering
 from tbsolve.results.plots.canvas import literal, new_figure, title_of
 from tbsolve.results.result import Result, threshold_of
-from tbsolve.results.scattering import Scattering
 from tbsolve.results.series import command_of, method_name
-from tbsolve.system.particles import half_integer
 
 # A spectrum that spans more than this factor below its threshold is drawn logarithmically.
 _WIDE, _MOST_CURVES = 50.0, 10  # both arbitrary
@@ -75,81 +72,6 @@ def levels(results: Sequence[Result]) -> Figure:
     return figure
 
 
-def _curves(results: Sequence[Scattering]) -> dict[tuple[str, int, str], Array]:
-    """Rows of energy, k and the phase in radians without its jumps, for each J and channel."""
-    points: dict[tuple[str, int, str], list[tuple[float, ...]]] = defaultdict(list)
-    for result in sorted(results, key=lambda result: result.energy):
-        for wave in result.each_j():
-            phases = wave.phases_by_channel if wave.energy else [0.0] * len(wave.channels)
-            for n, (channel, phase) in enumerate(zip(wave.channels, phases, strict=True)):
-                spin = rf", $\Sigma$={half_integer(channel['spin'])}" if channel["spin"] else ""
-                label = rf"{wave.J}: $\lambda$={channel['lambda']}{spin}"
-                inverse = (
-                    wave.k / np.tan(np.radians(phase) or np.nan)
-                    if wave.energy
-                    else -1 / wave.length_matrix[n][n]
-                )
-                points[label, channel["lambda"], f"{channel}"].append(
-                    (wave.energy, wave.k, np.radians(phase), inverse)
-                )
-    curves = {key: np.array(rows).T for key, rows in points.items()}
-    for curve in curves.values():
-        curve[2] = np.unwrap(curve[2], period=np.pi)
-    largest = sorted(curves, key=lambda key: -np.abs(curves[key][2]).max())[:_MOST_CURVES]
-    return {key: curve for key, curve in curves.items() if key in largest}
-
-
-def _smooth(
-    axis: Any, k: Array, x_of_k: float, y: Array, label: str, is_phase: bool = False
-) -> None:
-    """Points, joined by a curve in k, in which phases are smooth. x is `x_of_k` · k².
-
-    A phase is drawn between -90° and 90°, as the table has it.
-    """
-    from scipy.interpolate import PchipInterpolator
-
-    def folded(values: Array) -> Array:
-        return (values + 90) % 180 - 90 if is_phase else values
-
-    [dots] = axis.plot(x_of_k * k**2, folded(y), "o", ms=3.5, label=label)
-    k, first = np.unique(k, return_index=True)
-    if len(k) > 1 and np.isfinite(y).all():
-        fine = np.linspace(k[0], k[-1], 200)
-        curve = folded(PchipInterpolator(k, y[first])(fine))
-        if is_phase:
-            curve[1:][np.abs(np.diff(curve)) > 90] = np.nan
-        axis.plot(x_of_k * fine**2, curve, lw=1.2, color=dots.get_color())
-
-
-def scattering(results: Sequence[Scattering]) -> dict[str, Figure]:
-    first = results[0]
-    energy, length = (literal(first.units[key]) for key in ("energy", "length"))
-    title = title_of(first.each_j()[0], with_j=False)
-    title = title.replace("\n", f": scattering on {first.dimer}\n")
-    per_k2 = max(one.energy for one in results) / (max(one.k for one in results) ** 2 or 1)
-    figures, curves = {}, _curves(results)
-    figures["phases"], [[axis]] = new_figure(title, 1, 1, (7, 4.2))
-    for (label, *_), (_, k, phase, _) in curves.items():
-        _smooth(axis, k, per_k2, np.degrees(phase), label, is_phase=True)
-    axis.set(xlabel=f"energy [{energy}]", ylabel=r"$\delta$ [degrees]")
-    axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    if s_waves := {key[0]: curve for key, curve in curves.items() if key[1] == 0}:
-        figures["k-cot-delta"], [[axis]] = new_figure(title, 1, 1, (5.5, 4.2))
-        for label, (_, k, _, inverse) in s_waves.items():
-            _smooth(axis, k, 1, inverse, label)
-        axis.set(xlabel=f"$k^2$ [{length}$^{{-2}}$]", ylabel=rf"$k \cot\delta$ [{length}$^{{-1}}$]")
-        axis.legend(frameon=False)
-    if first.J == "all":
-        figures["differential"], [[axis]] = new_figure(title, 1, 1, (5.5, 4.2))
-        for one in results[:: 1 + (len(results) - 1) // _MOST_CURVES]:
-            curve = one.differential
-            axis.plot(curve["angles"], curve["values"], lw=1.2, label=f"{one.energy:g} {energy}")
-        axis.set(xlabel=r"$\theta$ [degrees]", ylabel=rf"$d\sigma/d\Omega$ [{length}$^2$/sr]")
-        axis.set(xlim=(0, 180), xticks=range(0, 181, 30), ylim=(0, None))
-        axis.legend(frameon=False)
-    return figures
-
-
 def methods(results: Sequence[Any]) -> Figure:
     """How far each method is from the first, beside its error."""
     found = [result for result in results if result.E3 is not None]
@@ -178,7 +100,7 @@ FIGURES = {
     "spectrum": _single("spectrum", levels),
     "scan": _single("scan", scan_figure),
     "compare": _single("compare", methods),
-    "scatter": Figures(("phases", "k-cot-delta", "differential"), scattering),
+    "scatter": Figures(tuple(scattering.DRAWERS), scattering.figures),
 }
 
 
