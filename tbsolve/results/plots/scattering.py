@@ -145,15 +145,15 @@ def _channels(collisions: _Collisions) -> list[_Channel]:
     return [found[n] for n in sorted(largest)]
 
 
-def _joined(axis: Any, x: Array, y: Array, label: str) -> None:
+def _joined(axis: Any, x: Array, y: Array, label: str, level_until: float = 0.0) -> None:
     """Points, and a curve that is smooth in √x, as a phase is in k."""
     [dots] = axis.plot(x, y, "o", ms=3.5, label=label)
-    known = np.isfinite(y)
-    roots, first = np.unique(np.sqrt(x[known]), return_index=True)
+    if x[0] < level_until < x[-1]:
+        x, y = np.append(x, level_until), np.append(y, y[0])
+    roots, first = np.unique(np.sqrt(x), return_index=True)
     if len(roots) > 1:
         fine = np.linspace(roots[0], roots[-1], 200)
-        curve = PchipInterpolator(roots, y[known][first])(fine)
-        axis.plot(fine**2, curve, lw=1.2, color=dots.get_color())
+        axis.plot(fine**2, PchipInterpolator(roots, y[first])(fine), lw=1.2, color=dots.get_color())
 
 
 def _banded(axis: Any, x: Any, values: Any, errors: Any, label: str) -> None:
@@ -168,13 +168,13 @@ def _scale_for(axis: Any, curves: Sequence[Any]) -> None:
     values = np.concatenate([np.array(curve, dtype=float) for curve in curves])
     values = values[values > 0]
     if len(values) and values.max() > _WIDE * values.min():
-        axis.set(yscale="log", ylim=(max(values.min(), values.max() / _WIDE**4) / 2, None))
+        axis.set(yscale="log", ylim=(values.min() / 2, 2 * values.max()))
     else:
         axis.set_ylim(bottom=0)
 
 
 def _spread(results: list[Scattering]) -> list[Scattering]:
-    return results[:: 1 + (len(results) - 1) // _MOST_CURVES]
+    return results[:: 1 + len(results[1:]) // _MOST_CURVES]
 
 
 def _against_angle(axis: Any, ylabel: str) -> None:
@@ -187,9 +187,12 @@ def _phases(collisions: _Collisions) -> Figure:
     rows, height = (1, 4.2) if is_elastic else (2, 6.5)
     figure, grid = new_figure(collisions.title, rows, 1, (8, height))
     axes = grid[:, 0]
+    opening = min(collisions.thresholds().values(), default=0.0)
     for channel in channels:
-        for axis, y in zip(axes, (channel.phases, channel.inelasticities), strict=False):
-            _joined(axis, collisions.stretch * channel.energies, y, channel.label)
+        x, eta = collisions.stretch * channel.energies, channel.inelasticities
+        _joined(axes[0], x, channel.phases, channel.label)
+        if not is_elastic:
+            _joined(axes[1], x, eta, channel.label, level_until=opening if eta[0] == 1 else 0.0)
     for axis, label in zip(axes, (r"$\delta$ [degrees]", r"$\eta$"), strict=False):
         axis.set_ylabel(label)
     collisions.against_energy(axes)
@@ -207,7 +210,7 @@ def _k_cot_delta(collisions: _Collisions) -> Figure | None:
         return None
     figure, [[axis]] = new_figure(collisions.title, 1, 1, (5.5, 4.2))
     for channel in s_waves:
-        _joined(axis, channel.k**2, channel.k_cot_delta, channel.label)
+        axis.plot(channel.k**2, channel.k_cot_delta, "o-", ms=3.5, lw=1.2, label=channel.label)
     length = collisions.length_unit
     axis.set(xlabel=f"$k^2$ [{length}$^{{-2}}$]", ylabel=rf"$k \cot\delta$ [{length}$^{{-1}}$]")
     axis.legend(frameon=False)
@@ -285,8 +288,8 @@ def _breakup_curve(collisions: _Collisions) -> Figure | None:
     results = _spread([one for one in collisions.having("breakup_curve") if one.breakup_curve["S"]])
     if not results:
         return None
-    angles = results[0].options["tb_breakup_angles"].replace(",", "°, ")
-    title = f"{collisions.title}\n" + rf"$\theta_1, \theta_2, \varphi_{{12}}$ = {angles}°"
+    angles = ", ".join(f"{float(a):g}°" for a in results[0].options["tb_breakup_angles"].split(","))
+    title = f"{collisions.title}\n" + rf"$\theta_1, \theta_2, \varphi_{{12}}$ = {angles}"
     figure, [[axis, locus]] = new_figure(title, 1, 2, (10, 4.8))
     for result in results:
         curve = result.breakup_curve
@@ -301,7 +304,7 @@ def _breakup_curve(collisions: _Collisions) -> Figure | None:
     energy, length = collisions.energy_unit, collisions.length_unit
     quantity = r"$d^5\sigma/d\Omega_1\,d\Omega_2\,dS$"
     axis.set(xlabel=f"$S$ [{energy}]", ylabel=f"{quantity} [{length}$^2$/(sr$^2$ {energy})]")
-    _scale_for(axis, [result.breakup_curve["values"] for result in results])
+    axis.set_ylim(bottom=0)
     axis.legend(frameon=False)
     locus.margins(0.15)
     locus.set(xlabel=f"$E_1$ [{energy}]", ylabel=f"$E_2$ [{energy}]", aspect="equal")
