@@ -142,11 +142,12 @@ class _Representatives(NamedTuple):
     @classmethod
     def of(cls, matrix: Array, weights: Array) -> "_Representatives":
         rows: list[int] = []
-        sizes = left_over = np.linalg.norm(matrix, axis=1)
+        sizes: Array = np.linalg.norm(matrix, axis=1)
+        left_over = sizes
         coefficients, enough = np.empty((len(matrix), 0)), _LEFT_OVER * (weights * sizes).max()
         while len(rows) < _MOST_CURVES and (weights * left_over).max() > enough:
             rows.append(int(np.argmax(weights * left_over)))
-            coefficients = matrix @ np.linalg.pinv(matrix[rows])
+            coefficients = np.dot(matrix, np.linalg.pinv(matrix[rows]))
             left_over = np.linalg.norm(matrix - coefficients @ matrix[rows], axis=1)
         return cls(rows, sizes[rows], coefficients, left_over)
 

@@ -123,7 +123,7 @@ def _by_channel(wave: Scattering) -> Iterator[tuple[float, float, float]]:
 
 def _channels(collisions: _Collisions) -> list[_Channel]:
     """Those that scatter most. A force that ignores spin makes several J one curve."""
-    points = defaultdict(list)
+    points: dict[tuple[Any, ...], list[tuple[float, ...]]] = defaultdict(list)
     for wave in collisions.waves:
         # The other dimers' channels follow the target's.
         for channel, values in zip(wave.channels, _by_channel(wave), strict=False):
