@@ -36,7 +36,8 @@ class Scattering(Record):
         return {"potential": self.potential, "energy": energy, "J": self.J, "result": text}
 
     def _answer(self) -> str:
-        return flagged(self._value() + higher_waves(self), self)
+        of_file = f", file ± {self.potential_error:.0e}" if self.potential_error else ""
+        return flagged(self._value() + higher_waves(self) + of_file, self)
 
     def rows(self) -> str:
         return _ROW.format(f"{self.energy:.8g}", f"{self.k:.7g}", self.J, self._answer())

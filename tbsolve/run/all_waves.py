@@ -26,8 +26,8 @@ _THETA = np.radians(_DEGREES)
 # A wave changes an angular distribution by the root of its fraction of σ, so the default rtol of
 # elastic scattering would double the number of J. This one takes its place there; arbitrary.
 _DEFAULT_ANGULAR_RTOL = 1e-4
-# The higher J show in dσ/dΩ mostly at 0° and 180°. There they may add so many times rtol, and at
-# most this fraction; both arbitrary.
+# The higher J show in dσ/dΩ mostly at 0° and 180°. There, and to the breakup curve, they may add so
+# many times rtol, and at most this fraction; both arbitrary.
 _DIFFERENTIAL_SLACK, _LOOSEST_DIFFERENTIAL = 10.0, 1e-2
 # A cross section below this fraction of the total may be mere rounding; arbitrary.
 _NEGLIGIBLE = 1e-10
@@ -151,20 +151,20 @@ class AllWaves:
         for name, power in found.analysing_powers.items():
             if power.higher_j.max() > self.angular_rtol:
                 return name
-        if self._curve and not self._curve.has_converged(self.rtol):
+        if self._curve and not self._curve.has_converged(allowed):
             return "the breakup curve"
         return None
 
-    def _lmax_error(self, terms: list[Term]) -> float | None:
-        """Of the elastic cross section. Only the norm of each wave's change is known."""
-        if any(one.record.lmax_error is None for one in terms):
+    def _effect(self, terms: list[Term], key: str) -> float | None:
+        """Of one of the waves' errors on the elastic cross section. Only its norm is known."""
+        if any(getattr(one.record, key) is None for one in terms):
             return None
         change = 0.0
         for one in terms:
             wave = one.wave()
             own = wave.amplitudes.shape[1]
             error, size = (
-                own**0.5 * one.in_length("lmax_error"),
+                own**0.5 * one.in_length(key),
                 np.linalg.norm(wave.amplitudes[:own]),
             )
             change += wave.weight(self.spins.count) * error * (2 * float(size) + error)
@@ -180,7 +180,8 @@ class AllWaves:
             J="all",
             cross_section=elastic.value,
             **error_keys(error if is_known else None, 1),
-            lmax_error=self._lmax_error(terms),
+            lmax_error=self._effect(terms, "lmax_error"),
+            potential_error=self._effect(terms, "potential_error"),
             converged=failure is None,
             message=failure,
             cross_sections=found.cross_sections(lambda one: one.value),

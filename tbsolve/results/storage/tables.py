@@ -23,9 +23,9 @@ def write_json(path: str, content: Any) -> None:
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     cells: dict[str, Any] = {}
     for key, value in record.items():
-        if key in ("waves", "differential"):
+        if not prefix and key in ("waves", "differential", "breakup_curve"):
             continue
-        if key in ("phase_shifts", "phases_by_channel", "mixing_angles"):
+        if key in ("phase_shifts", "phases_by_channel", "mixing_angles", "inelasticities"):
             cells |= {f"{key}.{n}": entry for n, entry in enumerate(value, 1)}
         elif isinstance(value, list):
             cells[prefix + key] = json.dumps(value, ensure_ascii=False)
