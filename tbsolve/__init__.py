@@ -1,4 +1,4 @@
-"""The quantum three-body problem: bound states, and a particle scattering on a dimer.
+"""The quantum three-body problem: bound states, scattering on a dimer, and recombination.
 
 The names in `__all__` are the public interface; every submodule is internal.
 """
@@ -10,7 +10,18 @@ from tbsolve.errors import InputError, NoBoundState, NotConverged, TbsolveError
 from tbsolve.runtime.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tbsolve.api import compare, figures, load, reproduce, scan, scatter, solve, spectrum, tune
+    from tbsolve.api import (
+        compare,
+        figures,
+        load,
+        recombine,
+        reproduce,
+        scan,
+        scatter,
+        solve,
+        spectrum,
+        tune,
+    )
     from tbsolve.potentials.kinds import (
         ChannelPotential,
         LocalPotential,
@@ -18,6 +29,7 @@ if TYPE_CHECKING:
         NonlocalPotential,
         SeparablePotential,
     )
+    from tbsolve.results.recombination import Recombination
     from tbsolve.results.result import Result
     from tbsolve.results.scattering import Scattering
 
@@ -29,6 +41,7 @@ __all__ = [
     "NonlocalChannelPotential",
     "NonlocalPotential",
     "NotConverged",
+    "Recombination",
     "Result",
     "Scattering",
     "SeparablePotential",
@@ -36,6 +49,7 @@ __all__ = [
     "compare",
     "figures",
     "load",
+    "recombine",
     "reproduce",
     "scan",
     "scatter",

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from tbsolve.errors import InputError
 from tbsolve.inputs import values
 from tbsolve.problem.settings import Settings
+from tbsolve.results.recombination import Recombination
 from tbsolve.results.record import Record
 from tbsolve.results.result import Result
 from tbsolve.results.scattering import Scattering
@@ -55,6 +56,7 @@ def scan(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[An
     """A `Result` for each of the `scan_values` of `scan_parameter`.
 
     A point without a state has only JSON keys: `status`, `message`, and an `E3` of None.
+    With `scan_command="recombine"`, the points are `Recombination`s.
     """
     return _run("scan", potential, comm, options)
 
@@ -67,6 +69,11 @@ def compare(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list
 def scatter(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Scattering]:
     """A particle on the dimer, at each of `energies`. PETSc's ksp_… are keywords too."""
     return _run("scatter", potential, comm, options)
+
+
+def recombine(potential: Any = _MT_V, *, comm: Any = None, **options: Any) -> list[Recombination]:
+    """The rate K3 of three free particles into each dimer, at each of `energies` above breakup."""
+    return _run("recombine", potential, comm, options)
 
 
 def reproduce(*, comm: Any = None, **options: Any) -> list[dict[str, Any]]:
@@ -113,16 +120,16 @@ def load(path: str | os.PathLike[str]) -> Any:
     return list(map(restored, found)) if isinstance(found, list) else restored(found)
 
 
-def figures(results: Result | Scattering | Sequence[Any]) -> dict[str, Any]:
+def figures(results: Record | Sequence[Any]) -> dict[str, Any]:
     """The matplotlib figures, by name, of what any command returned."""
     from tbsolve.results.plots import series, state  # loads matplotlib
 
     if isinstance(results, Result):
         return dict(state.figures(results))
     several: list[Any] = list(results) if isinstance(results, Sequence) else [results]
-    is_scattering = {isinstance(one, Scattering) for one in several}
-    if len(is_scattering) != 1 or not all(isinstance(one, Record) for one in several):
+    kinds = {(isinstance(one, Scattering), isinstance(one, Recombination)) for one in several}
+    if len(kinds) != 1 or not all(isinstance(one, Record) for one in several):
         raise InputError(
-            "figures needs a result, or the list from spectrum, scan, compare or scatter"
+            "figures needs a result, or the list from spectrum, scan, compare, scatter or recombine"
         )
     return series.figures(several)

@@ -13,6 +13,7 @@ COMMANDS = {
     "spectrum": "the bound states of one J",
     "tune": "the value of an option that meets a target",
     "scatter": "a particle on the dimer",
+    "recombine": "the rate at which three free particles form a dimer",
     "compare": "every formulation and kernel that applies, side by side",
     "scan": "one option over a list of values",
     "reproduce": "the tables and figures of the published benchmark",

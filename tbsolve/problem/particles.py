@@ -38,7 +38,7 @@ def make_system(
     particles = tuple(_particle(settings, *both) for both in zip(names, kinetic, strict=True))
     spins = sum(particle.spin for particle in particles)
     if isinstance(settings.j, str):
-        raise InputError("-tb_j all applies to tbsolve scatter")
+        raise InputError("-tb_j all applies to tbsolve scatter, recombine or scan")
     symmetry = settings.j or Symmetry(spins % 1, 1)
     if (symmetry.J - spins) % 1:
         kind = "half-integer" if spins % 1 else "whole"

@@ -61,6 +61,7 @@ _ONLY_FOR = {
     "memory": (*_ALL_SOLVES, "reproduce", "doctor"),
     "scan_parameter": ("scan",),
     "scan_values": ("scan",),
+    "scan_command": ("scan",),
     "plot_dir": _DRAWING,
     "plot_format": _DRAWING,
     "studies": ("reproduce",),
@@ -159,7 +160,9 @@ class Settings:
     )
     mass: quantum.Mass | None = _option(quantum.mass, "M", "of each particle without its own")
     j: quantum.Symmetry | str | None = _option(
-        _symmetry, "J", "with the parity, as 1- or 3/2+, or all; by default 0+ or 1/2+"
+        _symmetry,
+        "J",
+        "with the parity, as 1- or 3/2+, or all; by default 0+ or 1/2+, and all to recombine",
     )
     formulation: str | None = _option(
         choice("1d", "2d", "3d", "coordinate"),
@@ -212,6 +215,9 @@ class Settings:
     scan_parameter: str | None = _option(values.text, "NAME", "scan: an option, without -tb_")
     scan_values: tuple[str, ...] | None = _option(
         several(values.text_or_range), "a,b,...", "scan: its values, or ranges A:B:STEP"
+    )
+    scan_command: str | None = _option(
+        choice("solve", "recombine"), "solve|recombine", "scan: what it runs at each value"
     )
     states: int | None = _option(
         integer(1, MOST_STATES), "N", "spectrum: the lowest N; by default all, to 50"

@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
-from tbsolve.results import report, scattering
+from tbsolve.results import recombination, report, scattering
 from tbsolve.results.bound_state import BoundState
+from tbsolve.results.recombination import Recombination
 from tbsolve.results.record import Record
 from tbsolve.results.report import cell, with_error
 from tbsolve.results.scattering import Scattering
@@ -80,6 +81,7 @@ TABLES = {
     "scan": Table(_scan_heading, _scan_row),
     "compare": Table(_compare_heading, _compare_row),
     "scatter": Table(scattering.heading, lambda point, _: point.rows(), Scattering),
+    "recombine": Table(recombination.heading, lambda one, _: recombination.row(one), Recombination),
 }
 
 

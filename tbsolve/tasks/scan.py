@@ -1,6 +1,6 @@
 """`tbsolve scan`: one option over a list of values, each point starting from the last."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -13,11 +13,14 @@ from tbsolve.inputs.values import expanded
 from tbsolve.problem.problem import Problem
 from tbsolve.problem.settings import Settings, applies_to
 from tbsolve.results.bound_state import BoundState
+from tbsolve.results.recombination import Recombination
 from tbsolve.results.result import Result
 from tbsolve.results.series import Answer
 from tbsolve.run import scattering
+from tbsolve.run.recombination import check_neutral, with_default_rtol
 from tbsolve.run.runner import Runner
 from tbsolve.runtime.parallel import Team
+from tbsolve.tasks import recombine
 from tbsolve.tasks.parameter import POSITIVE, SIGNED, Parameter
 from tbsolve.tasks.series import Point, Series, open_series
 
@@ -38,25 +41,89 @@ Value = float | str
 
 
 def run(runner: Runner, settings: Settings, show: bool = False) -> list[Any]:
-    with open_series(runner, settings, "scan", show) as series:
+    by_default = "recombine" if settings.j == "all" else "solve"
+    of_rates = (settings.scan_command or by_default) == "recombine"
+    with open_series(runner, settings, "recombine" if of_rates else "scan", show) as series:
         parameter = _parameter(settings)
         texts = [one for item in settings.scan_values or () for one in expanded(item)]
-        points = [_point(parameter, settings, text) for text in texts]
-        solver = _Solver(runner, settings, _units(runner, parameter, points))
-        series.checkpoint.claim(
-            parameter.problems(series.checkpoint, settings, texts), {parameter.label: texts[0]}
-        )
-        _adopt_old_points(series, solver, points)
-        series.solve(solver.point(*point) for point in points)
+        (_scan_rates if of_rates else _scan_states)(series, settings, parameter, texts)
         series.raise_failures()
     return series.answers
+
+
+def _scan_states(
+    series: Series, settings: Settings, parameter: Parameter, texts: Sequence[str]
+) -> None:
+    if settings.energies not in (None, (0,)):
+        raise InputError("scan takes only -tb_energies 0, which adds the particle-dimer length")
+    if settings.j == "all":
+        raise InputError("-tb_j all needs -tb_scan_command recombine")
+    runner, points = series.runner, [_point(parameter, settings, text) for text in texts]
+    solver = _Solver(runner, settings, _units(runner, parameter, points, _problem))
+    series.checkpoint.claim(
+        parameter.problems(series.checkpoint, settings, texts), {parameter.label: texts[0]}
+    )
+    _adopt_old_points(series, solver, points)
+    series.solve(solver.point(*point) for point in points)
+
+
+def _scan_rates(
+    series: Series, settings: Settings, parameter: Parameter, texts: Sequence[str]
+) -> None:
+    """Each value has an answer for each energy."""
+    for option in ("state", "dimer"):
+        if settings.value(option) or parameter.kind == option:
+            raise InputError(f"-tb_{option} does not apply to a scan of recombination")
+    runner, points = series.runner, [_point(parameter, settings, text) for text in texts]
+    energies = recombine.energies_of(settings)
+    units = _units(runner, parameter, points, _problem_of_rate)
+    known = parameter.problems(series.checkpoint, recombine.of_one_j(settings), texts, False)
+    series.checkpoint.claim(known, {parameter.label: texts[0]})
+
+    def point(value: Value, own: Settings, energy: float) -> Point:
+        name = settings.scan_parameter
+        solve = partial(_rate, f"{name} = {value}", own, energy, units)
+        problem, question = partial(_problem_of_rate, runner, own), recombine.question(own, energy)
+        labels = {"scan_parameter": name, "scan_value": value}
+        return Point(problem, question | {parameter.label: value}, solve, labels)
+
+    series.solve(point(*both, energy) for both in points for energy in energies)
+
+
+def _problem_of_rate(runner: Runner, settings: Settings) -> Problem:
+    problem = runner.problem(recombine.of_one_j(settings), binding=False)
+    check_neutral(problem)
+    return with_default_rtol(problem)
+
+
+def _rate(
+    place: str, settings: Settings, energy: float, units: dict[str, str], runner: Runner
+) -> Answer:
+    runner = _at(place, settings, runner)
+    try:
+        answer = recombine.recombinations(runner, settings).rate(energy)
+        answer.add(status="ok" if answer.converged else "not converged")
+    except (NoBoundState, NotConverged) as error:
+        answer = Recombination.missing(error, energy=energy, units=units)
+    return _with_warning(place, answer)
+
+
+def _at(place: str, settings: Settings, runner: Runner) -> Runner:
+    """Announces a point, and gives the runner with its threads."""
+    runner.console.progress(place)
+    return replace(runner, team=Team(runner.team.comm, settings.threads or runner.team.threads))
+
+
+def _with_warning(place: str, answer: Answer) -> Answer:
+    """A failure goes through the answer, so that it is heard from every group."""
+    if answer.status == "not converged":
+        answer.add(warnings=[*answer.warnings, f"at {place}: {answer.message}"])
+    return answer
 
 
 def _parameter(settings: Settings) -> Parameter:
     if not settings.scan_parameter or not settings.scan_values:
         raise InputError("tbsolve scan needs -tb_scan_parameter NAME and -tb_scan_values a,b,...")
-    if settings.energies not in (None, (0,)):
-        raise InputError("scan takes only -tb_energies 0, which adds the particle-dimer length")
     wanted = "a numeric option or one of " + ", ".join(_NAMED)
     return Parameter.named("scan_parameter", settings, (*_NUMERIC, *_NAMED), wanted)
 
@@ -75,7 +142,10 @@ def _problem(runner: Runner, settings: Settings) -> Problem | None:
 
 
 def _units(
-    runner: Runner, parameter: Parameter, points: Sequence[tuple[Value, Settings]]
+    runner: Runner,
+    parameter: Parameter,
+    points: Sequence[tuple[Value, Settings]],
+    problem_of: Callable[[Runner, Settings], Problem | None],
 ) -> dict[str, str]:
     """Those of all points. Making their problems also refuses bad input before any work."""
     if parameter.kind not in ("lmax", "jmax", "spin", *_NAMED):
@@ -83,7 +153,7 @@ def _units(
     units = set()
     for value, settings in points:
         runner.console.progress(f"checking {parameter.label} = {value}")
-        if problem := _problem(runner, settings):
+        if problem := problem_of(runner, settings):
             units.add(problem.units)
     if len(units) > 1:
         raise InputError("these potentials have different units; scan them separately")
@@ -110,16 +180,12 @@ class _Solver:
         return Point(problem, question, partial(self._solve, value, settings), labels)
 
     def _solve(self, value: Value, settings: Settings, runner: Runner) -> Answer:
-        runner.console.progress(f"{self.name} = {value}")
-        team = Team(runner.team.comm, settings.threads or runner.team.threads)
-        runner = replace(runner, team=team)
+        place = f"{self.name} = {value}"
+        runner = _at(place, settings, runner)
         answer = self._state(runner, settings)
         if settings.energies:
             _add_length(answer, runner, settings)
-        if answer.status == "not converged":
-            # Through the answer, so that it is heard from every group.
-            answer.add(warnings=[*answer.warnings, f"at {self.name} = {value}: {answer.message}"])
-        return answer
+        return _with_warning(place, answer)
 
     def _state(self, runner: Runner, settings: Settings) -> Answer:
         try:

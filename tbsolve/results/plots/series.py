@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from tbsolve.results.bound_state import BoundState
 from tbsolve.results.plots import scattering
 from tbsolve.results.plots.canvas import literal, new_figure, title_of
+from tbsolve.results.plots.recombination import rate_figure
 from tbsolve.results.result import Result, threshold_of
 from tbsolve.results.series import command_of, method_name
 
@@ -99,6 +100,7 @@ def _single(name: str, draw: Callable[[Sequence[Any]], Figure]) -> Figures:
 FIGURES = {
     "spectrum": _single("spectrum", levels),
     "scan": _single("scan", scan_figure),
+    "recombine": _single("recombination", rate_figure),
     "compare": _single("compare", methods),
     "scatter": Figures(tuple(scattering.DRAWERS), scattering.figures),
 }

@@ -13,6 +13,12 @@ _OF_SCATTERING = (
     "energy", "k", "J", "phase_shifts", "particle_dimer_length", "cross_section", "error_estimate",
     "lmax_error", "converged", "phases_by_channel", "mixing_angles",
 )  # fmt: skip
+_OF_RECOMBINATION = (
+    "scan_parameter", "scan_value", "status", "energy", "J", "hbar_K3", "K3_cm6_per_s",
+    "error_estimate", "lmax_error", "converged", "dimers",
+)  # fmt: skip
+# Each kind of answer is known by one of its keys.
+_LEADING = {"E3": _OF_SCAN, "hbar_K3": _OF_RECOMBINATION}
 
 
 def write_json(path: str, content: Any) -> None:
@@ -43,7 +49,7 @@ def write_csv(path: str, records: list[dict[str, Any]]) -> None:
     rows = [_flat(row) for record in records for row in (record, *record.get("waves", ()))]
     text = io.StringIO()
     columns = list({column: None for row in rows for column in row})
-    leading = _OF_SCAN if "E3" in columns else _OF_SCATTERING
+    leading = next((keys for mark, keys in _LEADING.items() if mark in columns), _OF_SCATTERING)
     place = {key: n for n, key in enumerate(leading)}
     columns.sort(key=lambda column: place.get(column.partition(".")[0], len(place)))
     writer = csv.DictWriter(text, columns)
