@@ -13,21 +13,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbsolve.formulations.mesh import Mesh
+from tbsolve.numerics.arrays import Array
 from tbsolve.problem.target import Entrance
 from tbsolve.solver.assembly import Assembler
 from tbsolve.solver.cost import Forecast
 from tbsolve.solver.refinement import Quantity
 from tbsolve.solver.scattering.collision import Collision
-from tbsolve.solver.scattering.equation import Answer
+from tbsolve.solver.scattering.equation import Answer, Equation, _Column
+from tbsolve.solver.shell import Shell
 from tbsolve.system.particles import System
 from tbsolve.system.sectors import sectors
 
-# The amplitude errs to first order in the residual, so the solver gets this fraction of the
-# tolerance that S would need; arbitrary.
-_SOLVER_FRACTION = 0.01
-# The solver's relative error of S - 1 is of second order. That of the rate is taken as this many
-# times its root; derived from `Collision`'s gap, to be 20 times the residual.
-_FIRST_ORDER = 0.1
+# The amplitude errs to first order in the residual. That is this fraction of rtol at stage 0, and
+# falls with each stage down to a limit, so that the changes show its effect. All arbitrary.
+_RESIDUAL_FRACTION, _RESIDUAL_DECLINE, _TIGHTEST = 1e-3, 10.0, 1e-10
+# The rate's relative error counts as at least this many relative residuals; arbitrary.
+_AMPLIFICATION = 20.0
+# The iterations of `_Iterated` at stage 0, and at most; each stage has one more. Fitted to `volkov`
+# at threshold, where each gains a factor of 20.
+_ITERATIONS, _MOST_ITERATIONS = 2, 5
 # For the limit at threshold, each stage lowers the energy by this factor, so that the changes show
 # what it leaves; arbitrary.
 _COOLING = 4.0
@@ -55,6 +59,26 @@ def _rate_per_probability(system: System, energy: float) -> float:
     return 64 * pi**2 * factorial(identical) * c**3 * (2 * system.J + 1) / (spin_states * energy**2)
 
 
+class _Iterated(Equation):
+    """GMRES is followed by plain iterations, χ ← K (v + χ).
+
+    At a small energy the amplitude's rows weigh almost nothing in the residual's norm, and can be
+    off by 1e-3 where that is 1e-8. They hardly feed each other, so iterating makes them anew from
+    the rows that do weigh.
+    """
+
+    relative_residual = 0.0
+    """The largest of GMRES."""
+
+    def _column(self, shell: Shell, v: Array, start: Array | None, tolerance: float) -> _Column:
+        column = super()._column(shell, v, start, tolerance)
+        self.relative_residual = max(self.relative_residual, column.relative_residual)
+        chi = column.chi
+        for _ in range(min(_ITERATIONS + self.mesh.stage, _MOST_ITERATIONS)):
+            chi, _ = self._image_and_left(v + chi)
+        return column._replace(chi=chi)
+
+
 class ReversedBreakup(Collision):
     """Its quantity is ħ K3 into each of the target's `levels`, in the system's unit."""
 
@@ -69,6 +93,7 @@ class ReversedBreakup(Collision):
         """`at_threshold`, the entrance's small energy is only that of the first stage."""
         super().__init__(assembler, entrance, forecast)
         self.budget, self.at_threshold, self._first_energy = budget, at_threshold, entrance.total
+        self._residual = 0.0
 
     def value(self, answer: Answer) -> list[float]:
         amplitude, entrance = answer.amplitude, self.entrance
@@ -100,14 +125,14 @@ class ReversedBreakup(Collision):
             return []
         rates = self.value(answer)
         size = max(abs(sum(rates)), self._floor())
-        scattered = np.linalg.norm(answer.S - np.eye(len(answer.S)), 2) / 2
-        solver = _FIRST_ORDER * sqrt(answer.solver_error / (scattered or 1))
         # The rate goes as 1/E2² of a shallow dimer.
         E2 = self.target.levels[-1].energy
         of_energy = self.plan.roughness(answer.mesh, self.binding_at(answer.mesh.stage), E2)
         roughness = of_energy and 2 * size * of_energy / -E2
         scale = self.budget.fraction * size + self.budget.spare
-        return [Quantity(rates, scale, {"solver": solver * size}, roughness)]
+        return [
+            Quantity(rates, scale, {"solver": _AMPLIFICATION * self._residual * size}, roughness)
+        ]
 
     def _floor(self) -> float:
         system = self.problem.system
@@ -126,4 +151,10 @@ class ReversedBreakup(Collision):
         if self.at_threshold:
             energy = self._first_energy / _COOLING**mesh.stage
             self.entrance = Entrance.above_breakup(self.target, energy)
-        return super().solve_on(assembler, mesh, warm, _SOLVER_FRACTION * rtol)
+        equation = _Iterated(assembler, mesh, self.binding_at(mesh.stage), self.entrance)
+        assembler.console.progress(f"mesh {equation.mesh}")
+        residual = _RESIDUAL_FRACTION * rtol / _RESIDUAL_DECLINE**mesh.stage
+        # The gap serves only the error of S, which is not used.
+        answer = equation.solve(None, max(residual, _TIGHTEST), gap=1.0)
+        self._residual = equation.relative_residual
+        return answer
