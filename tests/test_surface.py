@@ -16,7 +16,8 @@ import tbsolve
 
 SIGNATURES = {
     **dict.fromkeys(
-        ("solve", "spectrum", "tune", "scatter"), "potential='mt-v', *, comm=None, **options"
+        ("solve", "spectrum", "tune", "scatter", "recombine"),
+        "potential='mt-v', *, comm=None, **options",
     ),
     "load": "path",
     "figures": "results",
@@ -39,13 +40,13 @@ SIGNATURES = {
     "Result.save": "self, path",
 }
 EXIT_CODES = {"TbsolveError": 1, "InputError": 2, "NoBoundState": 3, "NotConverged": 4}
-COMMANDS = "solve spectrum tune scatter compare scan reproduce show plot doctor"
+COMMANDS = "solve spectrum tune scatter recombine compare scan reproduce show plot doctor"
 OPTIONS = """potential beta lambda strengths inverse_ranges ranges depth r_min steepness
     potential_file table_columns table_units table_asymptote potential_function hbar2m units scale
     coulomb e2 three_body three_body_strength three_body_range three_body_function particles mass
     particle_A_mass particle_A_spin particle_A_statistics particle_A_charge pair_A_B_potential j
     formulation kernel lmax jmax state rtol np nq nx pmax qmax energy_guess eigensolver observables
-    transform json output checkpoint threads memory groups scan_parameter scan_values states
+    transform json output checkpoint threads memory groups scan_parameter scan_values states scan_command
     tune_parameter tune_target energies csv plot_dir plot_format studies"""
 CHOICES = {
     "coulomb": "point none",
@@ -58,6 +59,7 @@ CHOICES = {
     "observables": "none momentum all",
     "transform": "bessel direct",
     "plot_format": "png pdf svg",
+    "scan_command": "solve recombine",
 }
 FAMILIES = "yamaguchi yukawa gaussian morse lennard-jones none table matrix python"
 NUCLEAR, ATOMIC = ("MeV", "fm"), ("K", "Å")
@@ -340,6 +342,15 @@ def test_scatter_keeps_its_keys_and_figures(tables, tmp_path):
     assert_result(summed, keys)
     assert_tables(tmp_path, keys, f"{WAVE} cross_section K phase_shifts.1")
     assert set(tbsolve.figures([summed])) >= {"phases", "k-cot-delta", "differential"}
+
+
+def test_recombine_keeps_its_keys_and_figure(tables, tmp_path):
+    [rest] = tbsolve.recombine("volkov", **ROUGH, **tables)
+    keys = f"{PROBLEM} {WORK} {MESH} energy hbar_K3 K3_cm6_per_s message by_J.0+"
+    keys += " dimers.A-A:0 dimer_energies.A-A:0 error_terms.mesh"
+    assert_result(rest, keys)
+    assert_tables(tmp_path, keys)
+    assert "recombination" in tbsolve.figures([rest])
 
 
 def test_scan_keeps_its_keys(cli):

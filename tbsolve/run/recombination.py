@@ -25,6 +25,8 @@ from tbsolve.solver.scattering.recombination import Budget, ReversedBreakup, has
 
 # These constants are arbitrary.
 _RTOL, _HARD_CORE_RTOL = 1e-4, 1e-3
+# Of the first look at a sum, which only sets its scale.
+_ROUGH_RTOL = 1e-2
 # The limit at threshold begins at this fraction of rtol times the problem's smallest energy.
 _COLD = 0.01
 # The fractions of a sum's error that each J gets of its own rate, that all share, and of the cut.
@@ -156,7 +158,7 @@ class Recombinations(Collisions):
             for symmetry, entrance in self._entrances(energy, J):
                 step = self._step(energy, symmetry, entrance, Budget())
                 with suppress(CoarseMeshFault):
-                    step.solve(_HARD_CORE_RTOL)
+                    step.solve(_ROUGH_RTOL)
                     rate += sum(step.quantities()[0].value)
         return rate
 

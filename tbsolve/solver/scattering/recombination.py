@@ -27,6 +27,8 @@ from tbsolve.system.sectors import sectors
 # The amplitude errs to first order in the residual. That is this fraction of rtol at stage 0, and
 # falls with each stage down to a limit, so that the changes show its effect. All arbitrary.
 _RESIDUAL_FRACTION, _RESIDUAL_DECLINE, _TIGHTEST = 1e-3, 10.0, 1e-10
+# With a hard core each digit takes very many steps, so it falls more slowly; arbitrary.
+_HARD_CORE_DECLINE = 3.0
 # The rate's relative error counts as at least this many relative residuals; arbitrary.
 _AMPLIFICATION = 20.0
 # The iterations of `_Iterated` at stage 0, and at most; each stage has one more. Fitted to `volkov`
@@ -153,7 +155,8 @@ class ReversedBreakup(Collision):
             self.entrance = Entrance.above_breakup(self.target, energy)
         equation = _Iterated(assembler, mesh, self.binding_at(mesh.stage), self.entrance)
         assembler.console.progress(f"mesh {equation.mesh}")
-        residual = _RESIDUAL_FRACTION * rtol / _RESIDUAL_DECLINE**mesh.stage
+        decline = _HARD_CORE_DECLINE if self.problem.hard_core else _RESIDUAL_DECLINE
+        residual = _RESIDUAL_FRACTION * rtol / decline**mesh.stage
         # The gap serves only the error of S, which is not used.
         answer = equation.solve(None, max(residual, _TIGHTEST), gap=1.0)
         self._residual = equation.relative_residual
