@@ -60,9 +60,7 @@ def _scan_states(
         raise InputError("-tb_j all needs -tb_scan_command recombine")
     runner, points = series.runner, [_point(parameter, settings, text) for text in texts]
     solver = _Solver(runner, settings, _units(runner, parameter, points, _problem))
-    series.checkpoint.claim(
-        parameter.problems(series.checkpoint, settings, texts), {parameter.label: texts[0]}
-    )
+    _claim(series, parameter, settings, texts, binding=True)
     _adopt_old_points(series, solver, points)
     series.solve(solver.point(*point) for point in points)
 
@@ -77,8 +75,7 @@ def _scan_rates(
     runner, points = series.runner, [_point(parameter, settings, text) for text in texts]
     energies = recombine.energies_of(settings)
     units = _units(runner, parameter, points, _problem_of_rate)
-    known = parameter.problems(series.checkpoint, recombine.of_one_j(settings), texts, False)
-    series.checkpoint.claim(known, {parameter.label: texts[0]})
+    _claim(series, parameter, recombine.of_one_j(settings), texts, binding=False)
 
     def point(value: Value, own: Settings, energy: float) -> Point:
         name = settings.scan_parameter
@@ -88,6 +85,16 @@ def _scan_rates(
         return Point(problem, question | {parameter.label: value}, solve, labels)
 
     series.solve(point(*both, energy) for both in points for energy in energies)
+
+
+def _claim(
+    series: Series, parameter: Parameter, settings: Settings, texts: Sequence[str], binding: bool
+) -> None:
+    problems = parameter.problems(series.checkpoint, settings, texts, binding)
+    series.checkpoint.claim(problems, {parameter.label: texts[0]})
+    # A group has its own copy, which would claim the file anew for a point that it does not know.
+    assert series.group.checkpoint
+    series.group.checkpoint.claim([])
 
 
 def _problem_of_rate(runner: Runner, settings: Settings) -> Problem:

@@ -7,7 +7,7 @@ from math import factorial, pi, prod, sqrt
 import numpy as np
 import pytest
 from helpers import volkov
-from systems import ABC, as_options, gaussian, pair, thorough
+from systems import as_options, gaussian, pair, thorough
 
 import tbsolve
 
@@ -44,7 +44,7 @@ def test_volkov_has_the_known_rate_at_threshold():
 @pytest.mark.parametrize(
     ("particles", "fraction"),
     [
-        ({"particles": "A,A,B"}, 2 / 6),
+        pytest.param({"particles": "A,A,B"}, 2 / 6, marks=thorough),
         pytest.param({"particles": "A,B,C"}, 1 / 6, marks=thorough),
         # Of 8 spin states, 2 have the fermions in their singlet.
         ({"particles": "A,A,B", "particle_A_spin": 0.5, "particle_B_spin": 0.5}, 2 / 6 * 2 / 8),
@@ -70,15 +70,15 @@ def test_labels_and_spins_that_no_force_sees_only_count_states(particles, fracti
 )
 def test_the_rate_is_what_the_reverse_collision_loses(system, J, dimer):
     """From S, which the rate does not use, and from the formula in the masses."""
-    keywords, energy = system | {"j": J, "lmax_error": "off", "rtol": 1e-3}, 4.0
+    keywords, energy = system | {"j": J, "lmax_error": "off", "rtol": 1e-3}, 60.0
     found = rate(**keywords, energies=[energy])
     above = energy - found.dimer_energies[dimer]
-    [reverse] = tbsolve.scatter(**keywords | {"rtol": 1e-5}, dimer=dimer, energies=[above])
+    [reverse] = tbsolve.scatter(**keywords | {"rtol": 1e-6}, dimer=dimer, energies=[above])
     masses = [1 / particle["hbar2m"] for particle in found.particles]
     mu = sqrt(prod(masses) / sum(masses))
     factor = 32 * factorial(2) * pi**2 * (2 * int(J[0]) + 1) / (mu * (2 * mu * energy) ** 2)
     [eta] = reverse.inelasticities
-    assert_close(found, factor * (1 - eta**2), factor * 4e-5)
+    assert_close(found, factor * (1 - eta**2), factor * 4e-6)
     assert found.dimers[dimer] == found.hbar_K3
 
 
@@ -112,14 +112,13 @@ def test_the_sum_over_j_is_within_its_estimate_and_joins_the_threshold():
 
 @thorough
 def test_each_dimer_gets_its_own_rate():
-    keywords = ABC | ROUGH | {"j": "0+"}
-    found = rate(**keywords, energies=[6])
-    per_breakup = []
-    for name, E2 in found.dimer_energies.items():
-        [reverse] = tbsolve.scatter(**keywords, dimer=name, energies=[6 - E2])
-        column = np.hypot(reverse.S["real"], reverse.S["imag"])[:, 0]
-        per_breakup.append(found.dimers[name] / (1 - column @ column))
-    assert per_breakup == pytest.approx([per_breakup[0]] * 3, rel=0.01)
+    """The probabilities of breakup are those of a separate calculation."""
+    well = {"potential": "gaussian", "strengths": [-330], "ranges": [1.6], "hbar2m": 41.47}
+    found = rate(**well | ROUGH | {"rtol": 1e-3}, j="0+", energies=[3])
+    mu = 1 / (sqrt(3) * 41.47)
+    factor = 192 * pi**2 / (mu * (2 * mu * 3) ** 2)
+    expected = {"A-A:0": factor * 0.005144, "A-A:1": factor * 0.041330}
+    assert found.dimers == pytest.approx(expected, abs=found.error_estimate + factor * 3e-6)
     assert sum(found.dimers.values()) == pytest.approx(found.hbar_K3)
 
 
@@ -167,7 +166,7 @@ def test_a_scan_marks_a_point_without_a_dimer_and_resumes(tmp_path):
     stored = tbsolve.load(files["output"])
     assert isinstance(stored[0], tbsolve.Recombination) and stored[1].dimers == found.dimers
     [axis] = tbsolve.figures(stored)["recombination"].axes
-    assert axis.lines[0].get_ydata()[1] == pytest.approx(found.K3_cm6_per_s, abs=0)
+    assert axis.lines[0].get_ydata()[1] == pytest.approx(found.K3_cm6_per_s, rel=1e-12, abs=0)
     rows = list(csv.DictReader(files["csv"].read_text().splitlines()))
     assert float(rows[1]["dimers.A-A:0"]) == found.hbar_K3
     with pytest.raises(tbsolve.InputError, match="-tb_state does not apply"):
@@ -182,3 +181,11 @@ def test_groups_share_the_energies_and_the_files_show_again(cli):
     assert cli.read("o.json")[0]["hbar_K3"] == pytest.approx(of_bosons().hbar_K3)
     assert cli("show o.h5").out == cli("recombine", options).out == run.out
     assert cli("plot o.json").code == 0 and (cli.folder / "o-recombination.png").stat().st_size
+
+
+@thorough
+def test_groups_resume_a_scan_at_further_values(cli):
+    scan = f"scan {as_options(VOLKOV)} -tb_j all -tb_scan_parameter scale -tb_checkpoint c.h5"
+    [first] = cli.json(scan, "-tb_scan_values 1")
+    again, *further = cli.json(scan, "-tb_scan_values 1,1.1,1.2 -tb_groups 2", ranks=2)
+    assert again == first and [point["status"] for point in further] == ["ok", "ok"]

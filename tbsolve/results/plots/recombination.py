@@ -80,7 +80,7 @@ def rate_figure(answers: Sequence[Recombination]) -> Figure:
     if _is_wide([rate for one in found for rate in (one.hbar_K3, *one.dimers.values())]):
         axis.set_yscale("log", nonpositive="mask")
     else:
-        axis.set_ylim(bottom=0)
+        axis.axhline(0, color="grey", lw=0.5)
     if axis.get_legend_handles_labels()[0]:
         axis.legend(frameon=False)
     return figure
