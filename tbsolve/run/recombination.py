@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from math import inf, isinf, isnan
 from time import perf_counter
@@ -20,13 +19,10 @@ from tbsolve.results.recombination import Recombination
 from tbsolve.run.job import Job, error_keys
 from tbsolve.run.scattering import Collisions
 from tbsolve.solver.judge import error_of_last
-from tbsolve.solver.refinement import CoarseMeshFault
 from tbsolve.solver.scattering.recombination import Budget, ReversedBreakup, has_s_waves
 
 # These constants are arbitrary.
 _RTOL, _HARD_CORE_RTOL = 1e-4, 1e-3
-# Of the first look at a sum, which only sets its scale.
-_ROUGH_RTOL = 1e-2
 # The limit at threshold begins at this fraction of rtol times the problem's smallest energy.
 _COLD = 0.01
 # The fractions of a sum's error that each J gets of its own rate, that all share, and of the cut.
@@ -129,45 +125,52 @@ class Recombinations(Collisions):
         """The J that was asked for, or all; but at energy 0 only those of three s waves."""
         for J in [self.symmetry.J] if self.symmetry else self._Js(self._spins):
             for symmetry, entrance in self._entrances(energy, J):
-                is_open = energy or has_s_waves(self.problem_for(entrance, symmetry).system)
+                is_open = energy or self._has_s_waves(symmetry)
                 if is_open and self.symmetry in (None, symmetry):
                     yield self._wave(energy, symmetry, entrance, Budget())
 
     def _all_waves(self, energy: float) -> Recombination:
         """J rises until the rest is within its part of rtol."""
+        found: dict[Symmetry, Recombination] = {}
+
+        def wave(symmetry: Symmetry, entrance: Entrance) -> Recombination:
+            if symmetry not in found:
+                so_far = sum(one.hbar_K3 for one in found.values()) / self._unit
+                n = max(len(found), 1)  # Σ 1/n(n + 1) = 1
+                budget = Budget(_OWN, _SHARED * so_far / (n * (n + 1)))
+                found[symmetry] = self._wave(energy, symmetry, entrance, budget)
+            return found[symmetry]
+
+        # The others can be tiny differences of large terms, and need these as their scale.
+        for symmetry, entrance in self._leading(energy):
+            wave(symmetry, entrance)
         waves: list[Recombination] = []
-        parts: list[float] = []
-        rough, rest = self._rough_rate(energy), inf
+        parts, rest = [], inf
         for J in self._Js(HIGHEST_J_OF_COLLISIONS):
-            parts.append(0.0)
-            for symmetry, entrance in self._entrances(energy, J):
-                n = len(waves) + 1  # Σ 1/n(n + 1) = 1
-                spare = _SHARED * max(rough, sum(parts) / self._unit) / (n * (n + 1))
-                waves.append(self._wave(energy, symmetry, entrance, Budget(_OWN, spare)))
-                parts[-1] += waves[-1].hbar_K3
+            own = [wave(*both) for both in self._entrances(energy, J)]
+            waves += own
+            parts.append(sum(one.hbar_K3 for one in own))
             if waves and self._spins + _LEAST_L <= J:
                 rest = _beyond(parts)
                 if rest <= _CUT * self.problem.settings.rtol * sum(parts):
                     return self._summed(energy, waves, rest)
         return self._summed(energy, waves, rest, f"the sum does not end by J = {J:g}")
 
-    def _rough_rate(self, energy: float) -> float:
-        """Of L ≤ 1 on the first mesh. Statistics can make the first J a tiny part of the sum."""
-        rate = 0.0
-        for J in self._Js(self._spins + 1):
-            for symmetry, entrance in self._entrances(energy, J):
-                step = self._step(energy, symmetry, entrance, Budget())
-                with suppress(CoarseMeshFault):
-                    step.solve(_ROUGH_RTOL)
-                    rate += sum(step.quantities()[0].value)
-        return rate
+    def _leading(self, energy: float) -> list[tuple[Symmetry, Entrance]]:
+        """Those with the lowest power of E: three s waves, or else what fermions have at L = 1."""
+        low = [both for J in self._Js(self._spins + 1) for both in self._entrances(energy, J)]
+        if s_waves := [both for both in low if self._has_s_waves(both[0])]:
+            return s_waves
+        is_antisymmetric = len(self.problem.system.pairs) == 1 and not self._spins
+        parity = 1 if is_antisymmetric else -1
+        return [
+            (symmetry, entrance)
+            for symmetry, entrance in low
+            if symmetry.parity == parity and abs(self._spins - 1) <= symmetry.J
+        ]
 
-    def _step(
-        self, energy: float, symmetry: Symmetry, entrance: Entrance, budget: Budget
-    ) -> ReversedBreakup:
-        self.job.console.progress(f"energy {energy:g}, J = {symmetry}")
-        assembler = self.assembler(entrance, self.problem_for(entrance, symmetry))
-        return ReversedBreakup(assembler, entrance, self.job.forecast, budget, not energy)
+    def _has_s_waves(self, symmetry: Symmetry) -> bool:
+        return has_s_waves(replace(self.problem.system, J=symmetry.J, parity=symmetry.parity))
 
     def _wave(
         self, energy: float, symmetry: Symmetry, entrance: Entrance, budget: Budget
@@ -176,7 +179,9 @@ class Recombinations(Collisions):
         checkpoint, question = self.job.checkpoint, self.question(entrance, symmetry)
         if isinstance(found := checkpoint.recall(self.problem, question), Recombination):
             return found
-        step = self._step(energy, symmetry, entrance, budget)
+        self.job.console.progress(f"energy {energy:g}, J = {symmetry}")
+        assembler = self.assembler(entrance, self.problem_for(entrance, symmetry))
+        step = ReversedBreakup(assembler, entrance, self.job.forecast, budget, not energy)
         error, failure = self.refined(step, symmetry)
         assert step.answer
         # A rate that is lost in the errors may come out below 0.

@@ -90,11 +90,22 @@ def test_fermions_do_not_recombine_at_rest():
 
 
 @thorough
-def test_two_fermions_follow_the_threshold_law():
-    fermions = AAB | gaussian("A_B", (-45, 1.6)) | {"particle_A_statistics": "fermion"}
-    low, high = tbsolve.recombine(**ROUGH, **fermions, energies=[1e-6, 1e-5])
-    assert high.hbar_K3 / low.hbar_K3 == pytest.approx(10, rel=0.01)
-    assert low.by_J["1-"] > 0.99 * low.hbar_K3
+@pytest.mark.parametrize(
+    ("system", "J", "power"),
+    [
+        (AAB | gaussian("A_B", (-45, 1.6)), "1-", 1),
+        (
+            {"particles": "A,A,A", "hbar2m": 41.47, "lmax": 1} | gaussian("A_A", (-220, 1.6)),
+            "1+",
+            2,
+        ),
+    ],
+)
+def test_fermions_follow_their_threshold_laws(system, J, power):
+    fermions = ROUGH | system | {"particle_A_statistics": "fermion"}
+    low, high = tbsolve.recombine(**fermions, energies=[1e-5, 1e-4])
+    assert high.hbar_K3 / low.hbar_K3 == pytest.approx(10**power, rel=0.01)
+    assert low.by_J[J] > 0.99 * low.hbar_K3
 
 
 @thorough
