@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tbsolve.errors import TbsolveError
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.arrays import Array
 from tbsolve.problem.target import Entrance
@@ -21,6 +22,7 @@ from tbsolve.solver.refinement import Quantity
 from tbsolve.solver.scattering.collision import Collision
 from tbsolve.solver.scattering.equation import Answer, Equation, _Column
 from tbsolve.solver.shell import Shell
+from tbsolve.solver.truncation import coarse_meshes
 from tbsolve.system.particles import System
 from tbsolve.system.sectors import sectors
 
@@ -161,3 +163,14 @@ class ReversedBreakup(Collision):
         answer = equation.solve(None, max(residual, _TIGHTEST), gap=1.0)
         self._residual = equation.relative_residual
         return answer
+
+    def with_more_waves(self, wider: Assembler) -> tuple[Answer, Answer] | None:
+        """Not on the first mesh, whose integral of the amplitude blurs what the waves change."""
+        assert self.answer
+        finer = 0 if self.problem.hard_core else 1  # a hard core skips that mesh anyway
+        meshes = coarse_meshes(wider.plan, self.answer.mesh, self.binding_at, finer)
+        try:
+            few, many = (self.solve_on(wider, mesh, None, self.settings.rtol) for mesh in meshes)
+        except TbsolveError:
+            return None
+        return few, many
