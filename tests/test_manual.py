@@ -56,7 +56,15 @@ def test_numbers_are_compared_as_far_as_their_errors_reach():
         "README.md",
         *(
             pytest.param(f"docs/{name}.md", marks=thorough)
-            for name in ("tutorial", "particles", "nuclei", "coordinate", "scattering", "series")
+            for name in (
+                "tutorial",
+                "particles",
+                "nuclei",
+                "coordinate",
+                "scattering",
+                "series",
+                "recombination",
+            )
         ),
     ],
 )

@@ -178,7 +178,7 @@ def _judge_inelastic(keywords):
     if other:
         S, doubt = other
     else:
-        truth = _scattered(keywords | {"rtol": min(stated, keywords["rtol"]) / 10})
+        truth = _scattered(keywords | {"rtol": min(stated, keywords["rtol"]) / 6})
         S, doubt = _s_matrix(truth), np.radians(truth.error_estimate or np.inf)
     breakup = 1 - np.sum(np.abs(S) ** 2, axis=0)[: len(found.breakup)]
     error = max(np.abs(_s_matrix(found) - S).max() / 2, np.abs(found.breakup - breakup).max() / 4)

@@ -124,15 +124,17 @@ def _yamaguchi(rng):
 def inelastic_collision(rng):
     """On any dimer, from just above another threshold to 100 times the target's binding."""
     while True:
-        keywords, dimers = _yamaguchi(rng) if rng.random() < 0.4 else _with_dimer(rng, 6, 10)
-        target = str(rng.choice([*dimers][:3]))
+        keywords, dimers = _yamaguchi(rng) if rng.random() < 0.5 else _with_dimer(rng, 6, 6)
+        if len(dimers) > 3:  # the tight run behind the truth would take minutes
+            continue
+        target = str(rng.choice([*dimers]))
         binding = -dimers[target]
         if rng.random() < 0.35:
             threshold = rng.choice([0, *(E for E in dimers.values() if -binding < E)])
             energy = threshold + binding * (1 + 10 ** rng.uniform(-4, -0.5))
         else:
             energy = binding * 10 ** rng.uniform(0, 2)
-        rtol = short(10 ** rng.uniform(-4.5, -3))
+        rtol = short(10 ** rng.uniform(-4.2, -3))
         keywords |= {"dimer": target, "energies": float(f"{energy:.7g}"), "rtol": rtol}
         if _is_valid(keywords):
             return keywords

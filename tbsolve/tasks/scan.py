@@ -92,9 +92,6 @@ def _claim(
 ) -> None:
     problems = parameter.problems(series.checkpoint, settings, texts, binding)
     series.checkpoint.claim(problems, {parameter.label: texts[0]})
-    # A group has its own copy, which would claim the file anew for a point that it does not know.
-    assert series.group.checkpoint
-    series.group.checkpoint.claim([])
 
 
 def _problem_of_rate(runner: Runner, settings: Settings) -> Problem:
