@@ -24,9 +24,8 @@ class Resumption:
 
     def __init__(self, team: Team, console: Console, path: str | None = None) -> None:
         self.team, self.console, self.path = team, console, path
-        self._of_job = self
-        """The one that a group's was copied from, and that claims the file for all."""
-        self._claimed = False
+        self._claims: list[dict[str, str]] = []
+        """The copies of the groups share this list, so one claim holds for all."""
         if path:
             from tbsolve.results.storage.checkpoint import Checkpoint  # loads h5py
 
@@ -48,13 +47,13 @@ class Resumption:
     def claim(self, problems: Iterable[Problem], origin: Mapping[str, str] | None = None) -> None:
         """Refuses another run's file. The problems are made on rank 0 alone, and only as needed."""
         self.read(lambda file: file.claim(problems, dict(origin or {})))
-        self._of_job._claimed = True
+        self._claims.append(dict(origin or {}))
 
     def tie(self, step: Step, problem: Problem, question: dict[str, Any]) -> None:
         """The step starts from the stored progress, and saves its own."""
         if not self.path:
             return
-        if not self._of_job._claimed:
+        if not self._claims:
             self.claim([problem])
         if self.team.rank == 0:
             step.write_checkpoint = partial(self._file.keep_progress, problem, question)
