@@ -27,6 +27,8 @@ class Mesh:
     """In 3D, points of the state's mesh on 0 < x < 1."""
     stage: int = 0
     """The stage of refinement whose cuts of the potential suit this mesh."""
+    is_pinned: bool = False
+    """Whether it has the user's numbers of points."""
     rows: tuple[Rule, ...] = ()
     """Each component's own momenta in place of `q`. All have the same number, so that a rank owns
     the same rows of each."""

@@ -12,6 +12,13 @@ from tbsolve.system.channels import Basis
 _SAME = 1e-9
 
 
+def pairs_in_words(problem: Problem) -> str:
+    """Only the pairs that have a channel are asked for their dimers."""
+    if len(problem.bases()) == len(problem.forces):
+        return "pair"
+    return f"pair with a channel at J = {problem.system.label}"
+
+
 @dataclass(frozen=True)
 class Target:
     level: DimerLevel
@@ -24,11 +31,15 @@ class Target:
         """The dimer that -tb_dimer names, or else the lowest."""
         levels, wanted = dimers.levels(problem), problem.settings.dimer
         if not levels and not wanted:
-            raise NoBoundState("no pair binds, so there is no dimer to scatter on")
+            raise NoBoundState(
+                f"no {pairs_in_words(problem)} binds, so there is no dimer to scatter on"
+            )
         named = [one for one in levels if not wanted or one.name.lower() == wanted.lower()]
         if not named:
             names = ", ".join(one.name for one in levels) or "none"
-            raise InputError(f"-tb_dimer {wanted}: there is no such dimer; the dimers are {names}")
+            raise InputError(
+                f"-tb_dimer {wanted}: no {pairs_in_words(problem)} has it; the dimers are {names}"
+            )
         level = named[0]
         for force in problem.forces:
             if force.interaction.is_charged and (force.pair != level.pair or level.pair.copies > 1):

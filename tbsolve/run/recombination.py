@@ -13,7 +13,7 @@ from tbsolve.errors import InputError, NoBoundState
 from tbsolve.inputs.quantum import HIGHEST_J_OF_COLLISIONS, Symmetry
 from tbsolve.potentials.units import sizes, unknown
 from tbsolve.problem.problem import Problem
-from tbsolve.problem.target import Entrance
+from tbsolve.problem.target import Entrance, pairs_in_words
 from tbsolve.results import facts
 from tbsolve.results.recombination import Recombination
 from tbsolve.run.job import Job, error_keys
@@ -61,7 +61,9 @@ class Recombinations(Collisions):
             try:
                 super().__init__(job)
             except NoBoundState:
-                raise NoBoundState("no pair binds, so there is no dimer to form") from None
+                raise NoBoundState(
+                    f"no {pairs_in_words(job.problem)} binds, so there is no dimer to form"
+                ) from None
         self.symmetry, self._unit = symmetry, job.problem.system.energy_unit
         self._spins = sum(particle.spin for particle in job.problem.system.particles)
         if symmetry and not self._entrance(1.0, symmetry):

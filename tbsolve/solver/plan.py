@@ -208,7 +208,7 @@ class Plan:
             return self.mesh(stage, binding, pinned_cutoffs=True)
         # Stage n is good to about 10^-(n + 3).
         stage = min(max(round(-log10(settings.rtol)) - 3, 1), LAST_STAGE)
-        mesh = self.mesh(stage, binding, pinned_cutoffs=True)
+        mesh = replace(self.mesh(stage, binding, pinned_cutoffs=True), is_pinned=True)
         choices = [self.mesh(n, binding, True) for n in range(_LAST_PINNED_STAGE + 1)]
         if size := settings.np:
             suitable = [choices[0], *(m for m in choices if m.np <= size)][-1]

@@ -62,6 +62,8 @@ class Objective:
         self.is_positive, self.unit = self.parameter.kind in POSITIVE, ""
         if self.key in _TWO_BODY and self.parameter.kind.startswith("three_body"):
             raise InputError(f"a three-body force does not change {self.key}")
+        if settings.dimer and self.key != "particle_dimer_length":
+            raise InputError("in tune, -tb_dimer applies only to the target particle_dimer_length")
         self.start = self._start()
         self.tried: list[float] = []
         self.failure: str | None = None
@@ -143,6 +145,8 @@ class Objective:
     def _kept(self, settings: Settings) -> tuple[float, float]:
         """A search that is given the same values again takes the same steps, and so resumes."""
         question = {"tune": self.key, "of": list(self.parameter.owners)}
+        if settings.dimer:
+            question["dimer"] = settings.dimer
         runner = replace(self.runner.silent(), question=question)
         if not self.checkpoint.path:
             return self._measure(runner, settings)

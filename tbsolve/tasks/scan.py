@@ -56,6 +56,10 @@ def _scan_states(
 ) -> None:
     if settings.energies not in (None, (0,)):
         raise InputError("scan takes only -tb_energies 0, which adds the particle-dimer length")
+    if settings.dimer and not settings.energies:
+        raise InputError(
+            "in a scan, -tb_dimer needs -tb_energies 0: it is the target of the length"
+        )
     if settings.j == "all":
         raise InputError("-tb_j all needs -tb_scan_command recombine")
     runner, points = series.runner, [_point(parameter, settings, text) for text in texts]
@@ -177,6 +181,8 @@ class _Solver:
 
     def point(self, value: Value, settings: Settings) -> Point:
         question: dict[str, Any] = {"length": bool(settings.energies)}
+        if settings.dimer:
+            question["dimer"] = settings.dimer
         if self.kind in _FROM_SCRATCH:  # the problem is the same at each value
             question[self.kind] = value
         labels = {"scan_parameter": self.name, "scan_value": value}

@@ -168,3 +168,33 @@ def test_two_particles_that_feel_only_a_fixed_centre_scatter_as_one():
     error = np.radians(found.error_estimate)
     assert found.K is None and abs(s_matrix(found)[0, 0] - known) < 2 * error
     assert abs(found.breakup[0]) < 4 * error < 4e-3
+
+
+def test_pinned_meshes_above_breakup():
+    free, pinned = at(5, **SOFT, rtol=1e-3), at(5, **SOFT, nq=48)
+    assert pinned.error_estimate is None and not pinned.warnings
+    assert abs(pinned.mesh["nq"] - 48) <= 5
+    assert pinned.phase_shifts == pytest.approx(free.phase_shifts, abs=0.1)
+    assert "too coarse" in at(5, **SOFT, nq=8).warnings[0]
+    for cutoff, top in (("qmax", 0.1), ("pmax", 2)):
+        with pytest.raises(tbsolve.InputError, match=f"-tb_{cutoff} is too low"):
+            at(200, **SOFT, nq=40, **{cutoff: top})
+
+
+def test_scan_and_tune_heed_the_target(tmp_path):
+    keywords = ABC | {"lmax": 0, "rtol": 1e-2, "lmax_error": "off"}
+    scan = keywords | {"scan_parameter": "scale", "scan_values": [1]}
+    with pytest.raises(tbsolve.InputError, match="-tb_dimer needs -tb_energies 0"):
+        tbsolve.scan(**scan, dimer="A-B")
+    with pytest.raises(tbsolve.InputError, match="only to the target particle_dimer_length"):
+        tbsolve.tune(**keywords, dimer="A-B", tune_parameter="scale", tune_target="E2=-5")
+    scan |= {"energies": [0], "checkpoint": tmp_path / "c.h5"}
+    assert tbsolve.scan(**scan)[0].particle_dimer_length
+    with pytest.raises(tbsolve.InputError, match="deeper dimers open"):
+        tbsolve.scan(**scan, dimer="A-B")
+
+
+def test_a_dimer_without_a_channel_is_not_said_to_be_unbound():
+    keywords = {"particles": "n,n,A", "particle_n_spin": 0.5, "hbar2m": 41.47, "lmax": 0, "j": "1+"}
+    with pytest.raises(tbsolve.NoBoundState, match="with a channel at J = 1"):
+        at(1, **keywords | gaussian("n_n", (-90, 1.6)) | gaussian("n_A", (-10, 1.6)))

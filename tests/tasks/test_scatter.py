@@ -152,8 +152,8 @@ def test_the_users_linear_solver_wins_but_cannot_pass_off_a_wrong_number():
     ("keywords", "words"),
     [
         ({"energies": [-0.1]}, "at least 0"),
-        ({"dimer": "A-A:1"}, "no such dimer; the dimers are A-A:0"),
-        ({"dimer": "n-p"}, "no such dimer"),
+        ({"dimer": "A-A:1"}, "no pair has it; the dimers are A-A:0"),
+        ({"dimer": "n-p"}, "no pair has it"),
         ({"dimer": "AA"}, "needs a pair"),
         (ABC | {"dimer": "B-A"}, "with deeper dimers open"),
         ({"energies": [1], "lab_energies": [1]}, "either"),

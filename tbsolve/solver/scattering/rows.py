@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbsolve.errors import InputError
 from tbsolve.formulations.breakup.rule import BreakupRule
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.numerics.arrays import Array
@@ -57,12 +58,18 @@ def above_breakup(
     unit = sqrt(max(basis.pair.jacobi.spectator for basis in mesh.bases))
     soft = _finest_scale(plan, entrance)
     kappa = replace(mesh.q, size=0, soft=soft, top=unit * mesh.q.top, knee=unit * mesh.q.knee)
+    if kappa.top**2 <= -min(dimers):
+        raise InputError("-tb_qmax is too low: the mesh ends before the pole of an open dimer")
+    if any(
+        b.pair.jacobi.pair * p.top**2 <= energy for b, p in zip(mesh.bases, mesh.p, strict=True)
+    ):
+        raise InputError("-tb_pmax is too low: it lies below the momenta of the free particles")
     # The poles lie on edges, and so never close to a point.
     poles = kappa.u(np.sqrt([-dimer.energy for dimer in entrance.open_dimers]))
     u_edges = _panels([0, *poles, float(kappa.u(kappa.top))])
     angle_edges = _angle_edges(mesh, plan, entrance, soft)
     order = ceil(_DENSITY / mesh.q.step)
-    if points := plan.problem.settings.nq:
+    if mesh.is_pinned and (points := plan.problem.settings.nq):
         order = max(round(points / (len(u_edges) + len(angle_edges) - 2)), 1)
     rule = BreakupRule(energy, tuple(angle_edges), kappa, tuple(u_edges), order, tuple(dimers))
     rows = tuple(rule.for_spectator(basis.pair.jacobi.spectator) for basis in mesh.bases)
