@@ -1,7 +1,7 @@
 """Which meshes to use, from the scales of the problem."""
 
 from dataclasses import replace
-from math import log2, log10, pi, sqrt
+from math import ceil, log2, log10, pi, sqrt
 
 from tbsolve.formulations.mesh import Mesh
 from tbsolve.formulations.three_body import ProductExpansion
@@ -43,8 +43,10 @@ _EQUAL_ANGLE, _ANGLE_POWER = pi / 3, 0.5
 _PER_SOMMERFELD = 0.5
 # Above breakup, the cutoffs rise by this many of the fastest free momentum,
 _BEYOND_SHELL = 2.0
-# and nx is a multiple of this, so that several J share their weights.
+# and the first nx is a multiple of this, so that several J share their weights.
 _NX_MULTIPLE = 2
+# A Gauss panel in q has so many points at stage 0.
+_PANEL_POINTS = 5.5
 # Above this rtol they are coarser in q and x, by up to this factor; fitted to n-d at 14 MeV.
 _FINE_RTOL, _COARSEST = 3e-5, 2.0
 
@@ -173,12 +175,14 @@ class Plan:
         sommerfeld = max(abs(force.coulomb) for force in faded) / q.soft
         density = 1 + _PER_SOMMERFELD * min(sommerfeld, 1)
         nx, angles = round(density * self._nx(stage, bases, phase)), round(_ANGLES * _GROWTH**stage)
-        if self.breakup_energy:
-            nx += -nx % _NX_MULTIPLE
-            density /= self._coarseness
         q = q.with_step(step / (self.sharpness * density))
         mesh = Mesh(self.problem.system, bases, ps, q, nx, 0, stage)
         return self._with_angles(mesh, angles, spare=angles - _ANGLES)
+
+    def panel_points(self, stage: int) -> int:
+        """Above breakup. Each stage has at least one more, or its change would hide their error."""
+        first = ceil(_PANEL_POINTS * self.sharpness / self._coarseness)
+        return max(round(first * _GROWTH**stage), first + stage)
 
     def _nx(self, stage: int, bases: tuple[Basis, ...], core_phase: float) -> int:
         lmax = max(int(basis.l.max()) for basis in bases)

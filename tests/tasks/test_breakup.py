@@ -198,3 +198,20 @@ def test_a_dimer_without_a_channel_is_not_said_to_be_unbound():
     keywords = {"particles": "n,n,A", "particle_n_spin": 0.5, "hbar2m": 41.47, "lmax": 0, "j": "1+"}
     with pytest.raises(tbsolve.NoBoundState, match="with a channel at J = 1"):
         at(1, **keywords | gaussian("n_n", (-90, 1.6)) | gaussian("n_A", (-10, 1.6)))
+
+
+@thorough
+def test_a_pairs_narrow_resonance_is_resolved():
+    """A-C has one in its p wave. Panels that ignore it leave S off by 1e-2 on 147 points in q."""
+    keywords = {"particles": "A,B,C", "hbar2m": 1, "lmax": 1, "dimer": "B-C", "rtol": 1e-3}
+    keywords |= {"particle_A_mass": 34.66, "particle_B_mass": 56.15, "particle_C_mass": 38.97}
+    keywords |= gaussian("A_C", (-0.5575, 0.7603)) | gaussian("B_C", (-0.07226, 0.9902))
+    found = at(0.04485, **keywords, pair_A_B_potential="none")
+    assert found.mesh["nq"] < 140 and np.radians(found.error_estimate) < 1e-3
+
+
+def test_each_stage_refines_the_panels_of_a_narrow_force():
+    """Its trapezoid grid has the least number of points at the first stages."""
+    keywords = DEEP | {"strengths": [-1.707], "ranges": [1.406], "hbar2m": 1 / 2.665}
+    loose, tight = (at(0.4260469, **keywords, rtol=rtol) for rtol in (1e-3, 1e-6))
+    assert abs(s_matrix(loose) - s_matrix(tight))[0, 0] < 2 * np.radians(loose.error_estimate)

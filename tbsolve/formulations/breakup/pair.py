@@ -41,14 +41,23 @@ class OutgoingPair:
         """[parity of l, q, p]"""
         self._terms = [self._missing_term(n, block.ls) for n, block in enumerate(self.basis.spans)]
 
-    def _missing_term(self, block: int, ls: tuple[int, ...]) -> tuple[Array, Array]:
-        """t_mesh e as [q, (l, p), wave], and (1/c - eᵀ t_mesh e)⁻¹ eᵀ t_mesh."""
+    def _on_mesh_shell(self, block: int, ls: tuple[int, ...]) -> tuple[Array, Array]:
+        """t_mesh e as [q, wave, (l, p)], and 1 - c eᵀ t_mesh e."""
         e, unit = self._e[ls[0] % 2], np.eye(len(ls))
         e = (unit[:, :, None] * e[:, None, None]).reshape(len(e), len(ls) ** 2, self.p.size)
         te = self.on_mesh.t_in_block(block, e, ALL).reshape(len(e), len(ls), len(ls) * self.p.size)
-        c = self._c[:, None, None]
-        ete = te @ e.reshape(te.shape).swapaxes(1, 2)
-        return np.ascontiguousarray(te.swapaxes(1, 2)), c * np.linalg.solve(unit - c * ete, te)
+        return te, unit - self._c[:, None, None] * (te @ e.reshape(te.shape).swapaxes(1, 2))
+
+    def _missing_term(self, block: int, ls: tuple[int, ...]) -> tuple[Array, Array]:
+        """t_mesh e as [q, (l, p), wave], and (1/c - eᵀ t_mesh e)⁻¹ eᵀ t_mesh."""
+        te, denominator = self._on_mesh_shell(block, ls)
+        back = self._c[:, None, None] * np.linalg.solve(denominator, te)
+        return np.ascontiguousarray(te.swapaxes(1, 2)), back
+
+    def phases(self, block: int) -> Array:
+        """The sum of a block's eigenphases at each positive z, up to multiples of π."""
+        _, denominator = self._on_mesh_shell(block, list(self.basis.spans)[block].ls)
+        return -np.angle(np.linalg.det(denominator))
 
     def t(self, y: Array, rows: slice = ALL) -> Array:
         out = self.on_mesh.t(y, rows)

@@ -95,7 +95,7 @@ class Equation:
             above[0] = entrance.energy
         self._q0 = np.sqrt(above / kinetic)
         if energy > 0:
-            rows = above_breakup(mesh, assembler.plan, entrance, energy, levels.tolist())
+            rows = above_breakup(mesh, assembler.plan, entrance, energy, levels.tolist(), pairs)
         else:
             rows = below_breakup(mesh, self._q0)
         self.mesh, self._breakup = rows.mesh, rows.breakup

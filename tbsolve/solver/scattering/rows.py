@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tbsolve.errors import InputError
+from tbsolve.formulations.breakup.resonances import Resonance, narrow_resonances
 from tbsolve.formulations.breakup.rule import BreakupRule
 from tbsolve.formulations.mesh import Mesh
+from tbsolve.formulations.pair import MatrixPair
 from tbsolve.numerics.arrays import Array
 from tbsolve.numerics.grid import Grid, Rule
 from tbsolve.problem.target import Entrance
@@ -22,12 +24,14 @@ from tbsolve.system.recoupling import links
 _CLEARANCE = 0.15
 # At energy 0, q0 is this fraction of the mesh's soft momentum.
 _AT_REST = 1e-9
-# The width of a Gauss panel in u, and its points times the step that a `Grid` would have.
-_PANEL, _DENSITY = 1.6, 1.3
+# The width of a Gauss panel in u.
+_PANEL = 1.6
 # Panels shrink towards the threshold down to between these fractions of √E.
 _FINEST, _COARSEST = 0.02, 0.3
 # Edges that are closer than this are one.
 _SAME_EDGE = 1e-5
+# A pair's resonance matters up to this multiple of E.
+_BEYOND = 1.3
 
 
 class Rows(NamedTuple):
@@ -52,7 +56,12 @@ def below_breakup(mesh: Mesh, momenta: Array) -> Rows:
 
 
 def above_breakup(
-    mesh: Mesh, plan: Plan, entrance: Entrance, energy: float, dimers: Sequence[float]
+    mesh: Mesh,
+    plan: Plan,
+    entrance: Entrance,
+    energy: float,
+    dimers: Sequence[float],
+    pairs: Sequence[MatrixPair],
 ) -> Rows:
     """`energy` and `dimers` are as this mesh has them."""
     unit = sqrt(max(basis.pair.jacobi.spectator for basis in mesh.bases))
@@ -67,8 +76,13 @@ def above_breakup(
     # The poles lie on edges, and so never close to a point.
     poles = kappa.u(np.sqrt([-dimer.energy for dimer in entrance.open_dimers]))
     u_edges = _panels([0, *poles, float(kappa.u(kappa.top))])
-    angle_edges = _angle_edges(mesh, plan, entrance, soft)
-    order = ceil(_DENSITY / mesh.q.step)
+    resonances = [
+        resonance
+        for parts in zip(pairs, mesh.bases, mesh.p, strict=True)
+        for resonance in narrow_resonances(*parts, _BEYOND * energy)
+    ]
+    angle_edges = _angle_edges(mesh, plan, entrance, soft, resonances)
+    order = plan.panel_points(mesh.stage)
     if mesh.is_pinned and (points := plan.problem.settings.nq):
         order = max(round(points / (len(u_edges) + len(angle_edges) - 2)), 1)
     rule = BreakupRule(energy, tuple(angle_edges), kappa, tuple(u_edges), order, tuple(dimers))
@@ -100,19 +114,26 @@ def _panels(breaks: Sequence[float]) -> Array:
     return np.array(edges)
 
 
-def _angle_edges(mesh: Mesh, plan: Plan, entrance: Entrance, soft: float) -> Array:
-    """Panels shrink towards the threshold, and towards the peaks of quasi-free scattering.
+def _angle_edges(
+    mesh: Mesh, plan: Plan, entrance: Entrance, soft: float, resonances: Sequence[Resonance]
+) -> Array:
+    """Panels shrink towards the threshold, the pairs' resonances and the quasi-free peaks.
 
-    There a dimer's particle flies on undisturbed, at α = π/2 - the angle between two Jacobi sets,
-    and χ has a weak singularity.
+    At those a dimer's particle flies on undisturbed, and χ has a weak singularity. They lie at
+    α = π/2 - the angle between two Jacobi sets.
     """
     root, dimer = sqrt(entrance.total), sqrt(-entrance.target.levels[-1].energy)
     angles = {link.into.crossing.angle for link in links(mesh.system, mesh.bases, mesh.bases)}
     peaks = pi / 2 - np.unique(np.round(list(angles), 12))
     alpha = pi / 2 * np.sin(np.linspace(0, pi / 2, 4001))
+    for energy, half_width in resonances:  # samples that resolve it, however narrow
+        z = np.clip(energy + half_width * np.sinh(np.linspace(-12, 12, 200)), 0, entrance.total)
+        alpha = np.union1d(alpha, np.arccos(np.sqrt(z / entrance.total)))
     s = root * np.sin(alpha)
     u = alpha + s / sqrt(plan.energy_scale) - np.arcsinh(root * np.cos(alpha) / soft)
     for peak in peaks:
         width = max(dimer, _FINEST * root) * np.cos(peak)
         u += np.arcsinh((s - root * np.sin(peak)) / width) / 2
+    for energy, half_width in resonances:
+        u += np.arcsinh((energy - entrance.total + s**2) / half_width)
     return np.interp(_panels(np.interp([0, *peaks, pi / 2], alpha, u).tolist()), u, alpha)

@@ -156,7 +156,7 @@ def first_order_on(
     pairs = cast(list[MatrixPair], assembler.pairs(mesh, mesh_binding))
     energy, dimers = energy_and_poles(entrance, mesh, pairs)
     levels = [dimer.energy for dimer in dimers]
-    rows = above_breakup(mesh, assembler.plan, entrance, energy, levels)
+    rows = above_breakup(mesh, assembler.plan, entrance, energy, levels, pairs)
     poles = list(zip(dimers, rows.missed, strict=True))
     q0 = sqrt((energy - levels[0]) / target.jacobi.spectator)
     incoming = _Incoming(target, mesh.p[dimers[0].component], dimers[0], q0)
