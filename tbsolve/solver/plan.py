@@ -190,9 +190,9 @@ class Plan:
         nx = _NX + max(lmax - 12, 0) / 4 + self.problem.system.J // 1
         if self.problem.cut is None:
             nx = _NX_ALL_WAVES
-        nx = max(
-            nx * _NX_GROWTH**stage / sqrt(self._coarseness), _nx_for_core(core_phase, lmax, stage)
-        )
+        if self.breakup_energy:
+            nx = _NX_MULTIPLE * round(nx / sqrt(self._coarseness) / _NX_MULTIPLE + 0.25)
+        nx = max(nx * _NX_GROWTH**stage, _nx_for_core(core_phase, lmax, stage))
         return round(nx * sqrt(self.sharpness))
 
     def _with_angles(self, mesh: Mesh, angles: int, spare: int = 0) -> Mesh:
