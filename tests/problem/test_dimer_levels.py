@@ -3,7 +3,7 @@ import pytest
 from helpers import problem
 
 from tbsolve.problem.dimers import Dimers
-from tbsolve.problem.target import Target
+from tbsolve.problem.target import Entrance, Target
 
 
 def test_levels_of_a_poeschl_teller_well():
@@ -14,7 +14,8 @@ def test_levels_of_a_poeschl_teller_well():
     assert [level.name for level in levels] == ["A-A:0", "A-A:1"]
     assert [level.energy for level in levels] == pytest.approx([-(3.5**2), -(1.5**2)], rel=1e-7)
     target = Target.of(posed, dimers)
-    assert (target.E2, target.next_threshold) == (dimers.threshold, levels[1].energy)
+    at_rest = Entrance.above_target(target, 0.0)
+    assert (target.level.energy, at_rest.next_threshold) == (dimers.threshold, levels[1].energy)
 
 
 def test_levels_of_all_pairs_are_in_one_order_and_unit():

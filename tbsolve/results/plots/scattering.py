@@ -145,15 +145,25 @@ def _channels(collisions: _Collisions) -> list[_Channel]:
     return [found[n] for n in sorted(largest)]
 
 
-def _joined(axis: Any, x: Array, y: Array, label: str, level_until: float = 0.0) -> None:
+def _joined(
+    axis: Any, x: Array, y: Array, label: str, level_until: float = 0.0, is_phase: bool = False
+) -> None:
     """Points, and a curve that is smooth in √x, as a phase is in k."""
-    [dots] = axis.plot(x, y, "o", ms=3.5, label=label)
+
+    def shown(values: Array) -> Array:
+        """A phase lies within ±90°, as in the table."""
+        return (values + 90) % 180 - 90 if is_phase else values
+
+    [dots] = axis.plot(x, shown(y), "o", ms=3.5, label=label)
     if x[0] < level_until < x[-1]:
         x, y = np.append(x, level_until), np.append(y, y[0])
     roots, first = np.unique(np.sqrt(x), return_index=True)
     if len(roots) > 1:
         fine = np.linspace(roots[0], roots[-1], 200)
-        axis.plot(fine**2, PchipInterpolator(roots, y[first])(fine), lw=1.2, color=dots.get_color())
+        curve = shown(PchipInterpolator(roots, y[first])(fine))
+        if is_phase:  # a gap where it leaves at one end and returns at the other
+            curve[1:][np.abs(np.diff(curve)) > 90] = np.nan
+        axis.plot(fine**2, curve, lw=1.2, color=dots.get_color())
 
 
 def _banded(axis: Any, x: Any, values: Any, errors: Any, label: str) -> None:
@@ -190,7 +200,7 @@ def _phases(collisions: _Collisions) -> Figure:
     opening = min(collisions.thresholds().values(), default=0.0)
     for channel in channels:
         x, eta = collisions.stretch * channel.energies, channel.inelasticities
-        _joined(axes[0], x, channel.phases, channel.label)
+        _joined(axes[0], x, channel.phases, channel.label, is_phase=True)
         if not is_elastic:
             _joined(axes[1], x, eta, channel.label, level_until=opening if eta[0] == 1 else 0.0)
     for axis, label in zip(axes, (r"$\delta$ [degrees]", r"$\eta$"), strict=False):
