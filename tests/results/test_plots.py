@@ -117,7 +117,7 @@ def thresholds(axis):
     return {text.get_text(): text.xy[0] for text in axis.texts}
 
 
-def test_phases_run_on_past_90_degrees_and_breakup():
+def test_phases_stay_as_printed_past_90_degrees_and_breakup():
     energies = [0, 0.1, 0.2, 0.6, 3]
     results = tbsolve.scatter("volkov", lab_energies=energies, **ROUGH)
     figures = tbsolve.figures(results)
@@ -126,7 +126,7 @@ def test_phases_run_on_past_90_degrees_and_breakup():
     (x, phases), (_, eta) = (curves(axis)[r"0+: $\lambda$=0"] for axis in (above, below))
     assert x == pytest.approx(energies) and below.get_xlabel().startswith("laboratory")
     turns = (phases[1:] - [one.phase_shifts[0] for one in results[1:]]) / 180
-    assert turns == pytest.approx([0, -1, -1, -1])
+    assert turns == pytest.approx([0, 0, 0, 0])
     assert eta == pytest.approx([1, 1, 1, 1, results[-1].inelasticities[0]])
     x, smooth = below.lines[1].get_data()
     assert smooth[x < -1.5 * results[0].E2] == pytest.approx(1)
