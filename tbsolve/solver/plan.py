@@ -79,8 +79,11 @@ class Plan:
     def __init__(self, problem: Problem, dimers: Dimers, breakup_energy: float = 0.0) -> None:
         """`breakup_energy` is the energy of a collision, if that is positive."""
         self.breakup_energy, rtol = breakup_energy, problem.settings.rtol
-        # Gauss panels gain digits quickly, so for few digits the three stages begin coarser.
-        self._coarseness = min(max(rtol / _FINE_RTOL, 1) ** 0.2, _COARSEST) if breakup_energy else 1
+        # Gauss panels gain digits quickly, so for few digits the three stages begin coarser. Not so
+        # for the breakup curve, which interpolates within them.
+        self._coarseness = 1.0
+        if breakup_energy and not problem.settings.breakup_angles:
+            self._coarseness = min(max(rtol / _FINE_RTOL, 1) ** 0.2, _COARSEST)
         self.problem, self.dimers, self.threshold = problem, dimers, dimers.threshold
         self.deepest = min(
             pair.jacobi.pair * dimer.threshold for pair, dimer in dimers.of_pair.items()
