@@ -224,7 +224,9 @@ def test_high_amplitudes_at_small_q_against_extended_precision(l):
     assert reduced[10] == pytest.approx(reduced[0], rel=1e-5)
 
     # The source's l = 0 part alone, which is all but 0.1 % of it.
-    amplitudes = Amplitudes(result.solution.state.components[0], result.solution.interactions[0].separable)
+    amplitudes = Amplitudes(
+        result.solution.state.components[0], result.solution.interactions[0].separable
+    )
     amplitudes.source[1:] = 0
     with mpmath.workdps(50):
         k, beta2, exact = mpmath.mpf("0.01"), mpmath.mpf(1.3905818) ** 2, 0
